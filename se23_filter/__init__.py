@@ -1,0 +1,1 @@
+"""Inertial navigation on SE2(3) from an IMU and known landmarks."""

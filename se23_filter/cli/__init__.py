@@ -1,0 +1,1 @@
+"""The `se23` command, one module a subcommand."""

@@ -1,0 +1,1 @@
+"""The maths and the stream logic, on numpy alone."""

@@ -1,0 +1,1 @@
+"""Errors against ground truth, plots and the report."""

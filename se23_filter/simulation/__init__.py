@@ -1,0 +1,1 @@
+"""The built-in flight, and virtual landmarks over a ground truth."""
