@@ -1,0 +1,49 @@
+"""What the filter is given: IMU samples, feature frames and mountings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from se23_filter.core.pose import Pose
+from se23_filter.core.types import Array, LandmarkId
+
+Numbers = Array | Sequence[float]
+Rows = Array | Sequence[Sequence[float]]
+
+
+class ImuSample(NamedTuple):
+    """Angular rate in rad/s and specific force in m/s^2, in the IMU's frame."""
+
+    stamp_ns: int
+    gyro: Numbers
+    accel: Numbers
+    frame_id: str = ""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Frame:
+    """The landmarks that one sensor measured at one instant, a row for each.
+
+    `positions` (the paper's y_i) are in `frame_id`; an empty one means the IMU's frame, or the
+    camera that the parameters mount. The sigmas are metres across and along the line of sight;
+    where they are absent or not positive, the range model stands in. `weights` are the paper's
+    s_i. `quaternions_xyzw` are tag orientations (x right, y up, z out of the face), NaN where
+    the detector gave none.
+    """
+
+    stamp_ns: int
+    ids: Sequence[LandmarkId]
+    positions: Rows
+    sigma_across: Numbers | None = None
+    sigma_along: Numbers | None = None
+    weights: Numbers | None = None
+    quaternions_xyzw: Rows | None = None
+    frame_id: str = ""
+
+
+class Transform(NamedTuple):
+    """A rigid mounting: the pose of `child` in `parent`, as on /tf_static."""
+
+    parent: str
+    child: str
+    pose: Pose

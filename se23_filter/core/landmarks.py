@@ -1,0 +1,97 @@
+"""The map: known positions p_i by id, and for tags their orientations and sizes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from se23_filter.core import limits
+from se23_filter.core.errors import InputError
+from se23_filter.core.types import Array, LandmarkId, Mask
+
+_WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,20}")
+_FAMILY_AND_NUMBER = re.compile(r".+:([0-9]{1,20})")
+
+
+def canonical_id(name: object) -> LandmarkId:
+    """3, 3.0 and "3" are one id. Anything else is a name."""
+    if isinstance(name, int | np.integer):
+        return int(name)
+    if isinstance(name, float | np.floating) and float(name).is_integer():
+        return int(name)
+    text = str(name).strip()
+    return int(text) if _WHOLE_NUMBER.fullmatch(text) else text
+
+
+class LandmarkMap:
+    """Landmarks in the map frame.
+
+    Tag axes are x right, y up and z out of the face; a size is the edge in metres. NaN marks
+    an orientation or a size that is not known.
+    """
+
+    def __init__(
+        self,
+        ids: Iterable[object],
+        positions: ArrayLike,
+        quaternions_xyzw: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
+    ) -> None:
+        self.ids = tuple(map(canonical_id, ids))
+        if not self.ids:
+            raise InputError("the map has no landmarks")
+        if len(self) > limits.MAP_LANDMARKS:
+            raise InputError(
+                f"the map has {len(self)} landmarks; the limit is {limits.MAP_LANDMARKS}"
+            )
+        self._rows = {name: row for row, name in enumerate(self.ids)}
+        if len(self._rows) < len(self):
+            repeated = Counter(self.ids).most_common(1)[0][0]
+            raise InputError(f"the map has landmark {repeated} more than once")
+
+        self.positions = _column("positions", positions, (len(self), 3))
+        finite = (np.abs(self.positions) < limits.COORDINATE).all(axis=1)
+        self._refuse(~finite, "a position that is not finite or is too large")
+
+        quaternions = _column("quaternions", quaternions_xyzw, (len(self), 4))
+        lengths = np.hypot.reduce(quaternions, axis=1)
+        self._refuse((lengths < 1e-6) | np.isinf(lengths), "a quaternion that is not a rotation")
+        self.quaternions_xyzw: Array = quaternions / lengths[:, None]
+
+        self.sizes = _column("sizes", sizes, (len(self),))
+        self._refuse((self.sizes <= 0) | np.isinf(self.sizes), "a size that is not positive")
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def row(self, name: object) -> int | None:
+        """Where a landmark stands in the arrays. `tag36h11:3` falls back to 3."""
+        key = canonical_id(name)
+        if key not in self._rows and (match := _FAMILY_AND_NUMBER.fullmatch(str(key))):
+            key = int(match[1])
+        return self._rows.get(key)
+
+    def rows(self, names: Sequence[LandmarkId]) -> list[int]:
+        """`row` for each name, with -1 for those that the map lacks."""
+        try:
+            return list(map(self._rows.__getitem__, names))
+        except (KeyError, TypeError):
+            return [-1 if row is None else row for row in map(self.row, names)]
+
+    def _refuse(self, faulty: Mask | np.bool_, fault: str) -> None:
+        if faulty.any():
+            raise InputError(f"landmark {self.ids[int(faulty.argmax())]} has {fault}")
+
+
+def _column(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    if values is None:
+        return np.full(shape, np.nan)
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"the map's {name} are not an array of numbers") from None
+    if array.shape != shape:
+        raise InputError(f"the map's {name} have shape {array.shape}, not {shape}")
+    return array

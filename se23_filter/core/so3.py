@@ -1,0 +1,110 @@
+"""Rotations as 3x3 matrices, in closed form."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from se23_filter.core.types import Array, Quaternion
+
+# Below this angle the closed forms lose more digits to cancellation than their series do.
+SMALL_ANGLE = 0.1
+
+
+def skew(vector: ArrayLike) -> Array:
+    """[x]_x, the matrix of the cross product. Stacks of vectors give stacks of matrices."""
+    vectors = np.asarray(vector, dtype=float)
+    matrices: Array = (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
+    return matrices
+
+
+def upsilon(matrix: Array) -> Array:
+    """Upsilon(M) = vex((M - M^T) / 2), of one matrix or of a stack."""
+    vectors: Array = 0.5 * matrix.reshape(*matrix.shape[:-2], 9) @ _GENERATORS.T
+    return vectors
+
+
+def series(angle: float) -> tuple[float, float, float, float]:
+    """c_k = sum over n of (-angle^2)^n / (2n + k)!, for k = 1 to 4."""
+    square = angle * angle
+    if angle < SMALL_ANGLE:
+        c3 = (1 - square / 20 * (1 - square / 42 * (1 - square / 72))) / 6
+        c4 = (1 - square / 30 * (1 - square / 56 * (1 - square / 90))) / 24
+        return 1 - square * c3, 0.5 - square * c4, c3, c4
+    c1 = math.sin(angle) / angle
+    c2 = 2 * math.sin(angle / 2) ** 2 / square
+    return c1, c2, (1 - c1) / square, (0.5 - c2) / square
+
+
+def exp_integrals(rotation_vector: ArrayLike) -> tuple[Array, Array, Array]:
+    """Gamma_m = sum over n of [phi]_x^n / (n + m)!, for m = 0, 1, 2.
+
+    These are the exponential, its integral (the left Jacobian) and its second integral.
+    """
+    cross = skew(rotation_vector)
+    square = cross @ cross
+    c1, c2, c3, c4 = series(float(np.linalg.norm(np.asarray(rotation_vector))))
+    identity = np.eye(3)
+    return (
+        identity + c1 * cross + c2 * square,
+        identity + c2 * cross + c3 * square,
+        identity / 2 + c3 * cross + c4 * square,
+    )
+
+
+def exp(rotation_vector: ArrayLike) -> Array:
+    """The rotation about the vector's direction by its length."""
+    return exp_integrals(rotation_vector)[0]
+
+
+def log(rotation: Array) -> Array:
+    """The rotation vector, of length at most pi."""
+    # The quaternion keeps its accuracy near pi, where R - R^T vanishes.
+    return log_quaternion(to_quaternion(rotation))
+
+
+def log_quaternion(quaternion_xyzw: ArrayLike) -> Array:
+    """The rotation vector of a unit quaternion, or of each in a stack."""
+    quaternions = np.asarray(quaternion_xyzw, dtype=float)
+    axis, cosine = quaternions[..., :3], quaternions[..., 3:]
+    # The floor makes angle / sine tend to its limit of 1 at the identity.
+    sine = np.maximum(np.linalg.norm(axis, axis=-1, keepdims=True), 1e-150)
+    vectors: Array = axis * np.copysign(2 * np.arctan2(sine, np.abs(cosine)) / sine, cosine)
+    return vectors
+
+
+def from_quaternion(quaternion_xyzw: ArrayLike) -> Array:
+    """R = I + 2 w [q]_x + 2 [q]_x^2, of a unit quaternion or of each in a stack."""
+    quaternions = np.asarray(quaternion_xyzw, dtype=float)
+    cross = skew(quaternions[..., :3])
+    rotations: Array = np.eye(3) + 2 * (quaternions[..., 3, None, None] * cross + cross @ cross)
+    return rotations
+
+
+def to_quaternion(rotation: Array) -> Quaternion:
+    """The unit quaternion x, y, z, w with w >= 0."""
+    # This matrix is 4 q q^T. Its largest row is the multiple of q that rounding harms least.
+    outer = davenport(rotation) + np.eye(4)
+    row = outer[np.argmax(outer.diagonal())]
+    x, y, z, w = (row / math.copysign(math.sqrt(row @ row), row[3])).tolist()
+    return x, y, z, w
+
+
+def davenport(matrix: Array) -> Array:
+    """The symmetric K for which q^T K q = Tr(B R(q)^T), for any 3x3 matrix B."""
+    trace = matrix.trace()
+    form = np.empty((4, 4))
+    form[:3, :3] = matrix + matrix.T - trace * np.eye(3)
+    form[:3, 3] = form[3, :3] = 2 * upsilon(matrix)
+    form[3, 3] = trace
+    return form
+
+
+_GENERATORS = np.array(
+    [
+        [0, 0, 0, 0, 0, -1, 0, 1, 0],
+        [0, 0, 1, 0, 0, 0, -1, 0, 0],
+        [0, -1, 0, 1, 0, 0, 0, 0, 0],
+    ],
+    dtype=float,
+)

@@ -1,0 +1,64 @@
+"""What the filter says about itself."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+# Everything that is counted, with what it means.
+COUNTS = {
+    "imu_samples": "IMU samples used",
+    "imu_invalid": "IMU samples dropped: not finite, or absurdly large",
+    "imu_duplicate": "IMU samples dropped: the same stamp twice",
+    "imu_out_of_order": "IMU samples dropped: older than the one before",
+    "imu_stray": "IMU samples dropped: a lone stamp far from the others",
+    "imu_gaps": "gaps in the IMU stream",
+    "resets": "restarts, by request or because time went back",
+    "frames": "frames fused",
+    "frames_no_map": "frames dropped: no map yet",
+    "frames_no_transform": "frames dropped: their sensor's mounting is unknown",
+    "frames_too_late": "frames dropped: older than the history",
+    "frames_too_early": "frames dropped: the IMU never reached their time",
+    "frames_duplicate": "frames dropped: sent twice",
+    "frames_before_start": "frames that could not give a first pose",
+    "landmarks_used": "measurements used",
+    "landmarks_rejected": "measurements rejected as gross errors or wrong ids",
+    "landmarks_unknown": "measurements dropped: the id is not in the map",
+    "landmarks_repeated": "measurements dropped: one id twice in a frame",
+    "landmarks_invalid": "measurements dropped: not finite, or without weight",
+    "reacquisitions": "times that the pose was lost and acquired again",
+    "funnel_reopenings": "times that an error left its funnel",
+}
+
+
+class Mode(str, Enum):
+    """How far the estimate can be trusted."""
+
+    WAITING = "waiting"  # no estimate yet
+    ACQUIRING = "acquiring"  # converging, or contradicted by the landmarks
+    TRACKING = "tracking"
+    COASTING = "coasting"  # on the IMU alone for over a second
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Status:
+    """Rates in Hz and the frames' delay in seconds, over the last few seconds; and `COUNTS`."""
+
+    mode: Mode
+    imu_rate: float
+    frame_rate: float
+    frame_delay: float
+    counts: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong with the input, and what to change."""
+
+    code: str
+    message: str
+    advice: str
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.advice}"

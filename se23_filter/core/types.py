@@ -1,0 +1,16 @@
+"""Type names that the whole package shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Stamps = NDArray[np.int64]
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]  # x, y, z, w
+LandmarkId = int | str
+
+ZERO: Vector = (0.0, 0.0, 0.0)
+NO_ROTATION: Quaternion = (0.0, 0.0, 0.0, 1.0)
+NANOSECOND = 1e-9
