@@ -1,0 +1,85 @@
+"""`se23`: pick a subcommand, and turn whatever stops it into one line."""
+
+import argparse
+import gc
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from se23_filter.core.errors import InputError
+
+COMMANDS = {
+    "run": "Run the filter on a recording; write its states, errors and a report.",
+    "compare": "Run several configs on one recording; give one table and one plot.",
+    "check": "Say what is wrong with a recording's inputs, and what to change.",
+    "convert": "Write a recording and its features as a rosbag2.",
+}
+INTERRUPTED = 128 + signal.SIGINT
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"se23: error: {message} (see `{self.prog} --help`)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exits 0 when done, 1 on bad input, 2 on a bad command line and 130 when interrupted."""
+    if argv is None:
+        _prepare_process()
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory")
+    return status
+
+
+def _prepare_process() -> None:
+    # The matrices are too small for threads, which only spin. numpy reads these as it loads.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # A run makes millions of tuples and next to no cycles: look for cycles less often.
+    gc.set_threshold(100_000)
+    # So that `kill` removes half-written files, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logging.basicConfig(format="se23: warning: %(message)s", level=logging.WARNING)
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="se23", description="Inertial navigation from an IMU and landmarks.")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        # No abbreviations: a new flag would break the scripts that use them.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name in words[:1]:  # the others' imports would only slow the start
+            module = import_module(f"se23_filter.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def _fail(cause: str, status: int = 1) -> int:
+    print("se23: error:", *cause.splitlines(), file=sys.stderr)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
