@@ -1,4 +1,4 @@
-"""The arguments that the subcommands share, and what they name."""
+"""The command-line arguments that name a source, shared by `se23` and `se23_replay`."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
