@@ -1,0 +1,113 @@
+"""Which of a bag's topics play which part. The names are the node's."""
+
+import logging
+from dataclasses import dataclass
+
+from se23_filter.core.errors import InputError
+from se23_filter.core.parameters import Parameters
+from se23_filter.formats.bags.truth import POSE_TYPES
+from se23_filter.formats.bags.unpacking import Topic
+from se23_filter.formats.messages.detectors import ADAPTERS, CLOUD, TF
+
+logger = logging.getLogger(__name__)
+
+IMU = "sensor_msgs/msg/Imu"
+TRUTH_TOPIC = "truth/odometry"
+
+_LISTED = 40  # topics in an error message
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Each is a list because the parts of a split bag may define one topic differently."""
+
+    mountings: list[Topic]
+    landmarks: list[Topic]
+    detectors: list[Topic]
+    imu: list[Topic]
+    truth: list[Topic]
+    unused_detectors: list[Topic]
+
+
+def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -> bool:
+    """Decided before the other topics are known. Never true of images or a lidar's clouds."""
+    if topic.type == CLOUD:
+        names = ("features", "landmarks", *parameters.topics.detectors)
+        return any(_is_called(topic, name) for name in names)
+    if topic.type in POSE_TYPES:
+        return _is_called(topic, truth_topic or TRUTH_TOPIC)
+    return topic.type == IMU or topic.type in ADAPTERS
+
+
+def assign_roles(
+    counts: dict[Topic, int], parameters: Parameters, truth_topic: str | None
+) -> Roles:
+    """`counts` has every topic of the bag, with how many of its messages were kept."""
+    kept = [topic for topic, count in counts.items() if count]
+    imu = _imu(counts, parameters.topics.imu)
+
+    def find(name: str, *types: str) -> list[Topic]:
+        return _resolve([topic for topic in kept if topic.type in types], name, imu[0].name)
+
+    detectors = find("features", *ADAPTERS)
+    for name in parameters.topics.detectors:
+        named = [topic for topic in counts if _is_called(topic, name)]
+        if named and not any(topic.type in ADAPTERS for topic in named):
+            raise InputError(f"{_listing(named)} is not a detector's type: {', '.join(ADAPTERS)}")
+        if not (found := find(name, *ADAPTERS)):
+            logger.warning("the bag has no messages on %s, which topics.detectors names", name)
+        detectors += [topic for topic in found if topic not in detectors]
+
+    truth = find(truth_topic or TRUTH_TOPIC, *POSE_TYPES)
+    if truth_topic and not truth:
+        poses = [topic for topic in counts if topic.type in POSE_TYPES]
+        raise InputError(f"no poses on {truth_topic}; its pose topics are: {_listing(poses)}")
+
+    mountings = find("tf_static", TF)
+    landmarks = [topic for topic in find("landmarks", CLOUD) if topic not in detectors]
+    others = [t for t in kept if t.type in ADAPTERS and t not in mountings + landmarks + detectors]
+    return Roles(mountings, landmarks, detectors, imu, truth, others)
+
+
+def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:
+    imus = [topic for topic, count in counts.items() if count and topic.type == IMU]
+    if not imus:
+        raise InputError(f"no sensor_msgs/Imu messages; its topics are: {_listing([*counts])}")
+    if name:
+        if named := _resolve(imus, name, ""):
+            return named
+        raise InputError(f"no IMU messages on {name}; set topics.imu to one of {_names(imus)}")
+    # A bag of everything also holds the node's own output.
+    imus = [topic for topic in imus if not _is_called(topic, "imu/corrected")] or imus
+    if len({topic.name for topic in imus}) > 1:
+        raise InputError(f"several IMU topics; set topics.imu to one of {_names(imus)}")
+    return imus
+
+
+def _resolve(topics: list[Topic], name: str, imu_name: str) -> list[Topic]:
+    """A relative name may be in any namespace. Among several, the IMU's is the robot's."""
+    found = [topic for topic in topics if _is_called(topic, name)]
+    beside_imu = [topic for topic in found if imu_name.startswith(topic.name.removesuffix(name))]
+    in_root = [topic for topic in found if topic.name == f"/{name}"]
+    if nearest := max(beside_imu or in_root, key=lambda topic: len(topic.name), default=None):
+        return [topic for topic in found if topic.name == nearest.name]
+    if len({topic.name for topic in found}) > 1:
+        raise InputError(f"{name} could be any of {_names(found)}")
+    return found
+
+
+def _is_called(topic: Topic, name: str) -> bool:
+    return topic.name == name if name.startswith("/") else topic.name.endswith(f"/{name}")
+
+
+def _names(topics: list[Topic]) -> str:
+    return _join({topic.name for topic in topics})
+
+
+def _listing(topics: list[Topic]) -> str:
+    return _join({f"{topic.name} ({topic.type})" for topic in topics})
+
+
+def _join(names: set[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return (", ".join(sorted(names)[:_LISTED]) or "none") + more
