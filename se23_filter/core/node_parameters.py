@@ -8,7 +8,14 @@ from se23_filter.core.declaration import Group, declare
 @dataclass(frozen=True)
 class Topics(Group):
     imu: str = declare("", "The IMU topic. Empty: `imu` for the node, a bag's only IMU topic.")
-    detectors: tuple[str, ...] = declare((), "Detector topics to use besides `features`.")
+    detectors: tuple[str, ...] = declare(
+        (), "Detector topics to use besides `features`. Empty: any tags on `/tf`."
+    )
+
+    @property
+    def detector_topics(self) -> tuple[str, ...]:
+        """`detectors` without blanks: ROS has no empty list, and writes `[""]` for one."""
+        return tuple(filter(None, self.detectors))
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,7 @@ class Frames(Group):
 class Output(Group):
     tf: str = declare(
         "auto",
-        "Which transform to publish. `auto`: map to odom where odometry exists, else map to base.",
+        "What the map is parent of on `/tf`. `auto`: odom where odometry exists, else base.",
         choices=("auto", "odom", "base", "none"),
     )
     max_rate: float = declare(
