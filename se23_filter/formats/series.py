@@ -1,0 +1,187 @@
+"""The tables that run over time: IMU samples, features and ground truth."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from se23_filter.core import limits
+from se23_filter.core.inputs import Frame, ImuSample
+from se23_filter.core.recording import Event
+from se23_filter.core.trajectory import Trajectory
+from se23_filter.core.types import Array, LandmarkId, Stamps
+from se23_filter.formats.tables import cells, columns
+from se23_filter.formats.tables.columns import ID, LENGTH, STAMP, Column, Schema, axes
+from se23_filter.formats.tables.reader import Table, read_table
+from se23_filter.formats.tables.stamps import FRAME_STEPS, IMU_STEPS, read_stamps
+from se23_filter.formats.text import Source, fault
+
+_log = logging.getLogger(__name__)
+
+_GYRO = axes("gyro_", "w|wrss|g|gyr|gyro|gyroscope|omega|angularvelocity", columns.ANGULAR_RATE)
+_ACCEL = axes(
+    "accel_", "a|arss|acc|accel|accelerometer|(linear)?acceleration", columns.ACCELERATION
+)
+_IMU = Schema("IMU samples", (STAMP, *_GYRO, *_ACCEL), widths=(7,))
+
+_MEASURED = axes("", "|p|pos|position", LENGTH)
+_EXTRAS = (
+    Column("sigma_across", ("sigmaacross",), LENGTH, required=False, blank=0.0),
+    Column("sigma_along", ("sigmaalong",), LENGTH, required=False, blank=0.0),
+    Column("weight", ("weight",), required=False, blank=1.0),
+)
+_FEATURES = Schema("features", (STAMP, ID, *_MEASURED, *_EXTRAS), widths=(5, 7, 8))
+
+# Motion capture leaves cells empty while it cannot see the body.
+_POSITION = axes("", "|p|t|prsr|pos|(pose)*position", LENGTH, blank=math.nan)
+_WXYZ = axes("q", "q|qrs|quat|quaternion|(pose)*orientation", letters="wxyz", blank=math.nan)
+_STATES = (
+    axes("v", "v|vrsr|vel|velocity", columns.SPEED, required=False, blank=math.nan),
+    axes("bw", "bw|bg|bwrss|gyrobias", columns.ANGULAR_RATE, required=False, blank=math.nan),
+    axes("ba", "ba|barss|accelbias", columns.ACCELERATION, required=False, blank=math.nan),
+)
+_TRUTH = Schema("poses", (STAMP, *_POSITION, *_WXYZ, *itertools.chain(*_STATES)), widths=(8, 17))
+
+_CHUNK = 4096  # samples that become Python objects at a time
+_ROUNDED = "most rows repeat a stamp; a spreadsheet may have rounded the stamps"
+
+
+@dataclass(frozen=True, eq=False)
+class ImuSeries:
+    """Samples in the file's order. The filter deals with repeats, swaps and strays."""
+
+    arrivals_ns: Stamps
+    stamps_ns: Stamps
+    gyro: Array
+    accel: Array
+
+    def events(self) -> Iterator[Event]:
+        """Each sample at its time of arrival."""
+        for start in range(0, len(self.stamps_ns), _CHUNK):
+            arrivals, *fields = (
+                values[start : start + _CHUNK].tolist()
+                for values in (self.arrivals_ns, self.stamps_ns, self.gyro, self.accel)
+            )
+            yield from zip(arrivals, map(ImuSample, *fields), strict=True)
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureSeries:
+    """Rows in order of time. Frame k has those from `bounds[k]` up to `bounds[k + 1]`."""
+
+    stamps_ns: Stamps
+    bounds: list[int]
+    ids: list[LandmarkId]
+    values: tuple[Array | None, ...]  # in the order of `Frame`'s fields
+
+    def events(self, offset_ns: int = 0) -> Iterator[Event]:
+        """Each frame, arriving at its stamp plus the offset to the IMU's clock."""
+        spans = itertools.starmap(slice, itertools.pairwise(self.bounds))
+        for stamp, span in zip(self.stamps_ns.tolist(), spans, strict=True):
+            positions, across, along, weights = (
+                None if values is None else values[span] for values in self.values
+            )
+            assert positions is not None
+            yield stamp + offset_ns, Frame(stamp, self.ids[span], positions, across, along, weights)
+
+
+def read_imu(source: Source) -> ImuSeries:
+    """An IMU table, in rad/s and m/s^2."""
+    table = read_table(source.name, source.blocks(), _IMU)
+    stamps = read_stamps(table, IMU_STEPS)
+    _refuse_rounded(table, stamps)
+    gyro, accel = table.numbers(_GYRO), table.numbers(_ACCEL)
+    if table.layout.header is None and 7 < _usual_size(gyro) < 13 and _usual_size(accel) < 5:
+        raise _fault(table, "the accelerations seem to stand before the rates; add a header")
+    return ImuSeries(_arrivals(table, stamps), stamps, gyro, accel)
+
+
+def read_features(source: Source) -> FeatureSeries:
+    """A features table. Rows with one stamp are one frame, wherever they stand."""
+    table = read_table(source.name, source.blocks(), _FEATURES)
+    stamps = read_stamps(table, FRAME_STEPS)
+    order = np.argsort(stamps, kind="stable")
+    stamps, ids = stamps[order], table.arrays[ID][order].tolist()
+    bounds = [0, *(np.flatnonzero(np.diff(stamps)) + 1).tolist(), len(table)]
+
+    largest = int(np.diff(bounds).argmax())
+    start, end = bounds[largest : largest + 2]
+    if len(bounds) < 10 and end - start > 4 * len(set(ids[start:end])):
+        raise _fault(table, _ROUNDED)
+    if end - start > limits.FRAME_LANDMARKS:
+        cause = f"a frame of {end - start} landmarks; the limit is {limits.FRAME_LANDMARKS}"
+        raise fault(table.name, int(table.lines[order[start]]), cause)
+
+    extras = (table.numbers([item])[order, 0] if item in table.arrays else None for item in _EXTRAS)
+    values = (table.numbers(_MEASURED)[order], *extras)
+    return FeatureSeries(stamps[bounds[:-1]], bounds, ids, values)
+
+
+def read_trajectory(source: Source) -> Trajectory:
+    """Poses in the ASL or TUM form, with velocities and biases where the table has them."""
+    table = read_table(source.name, source.blocks(), _TRUTH)
+    is_tum = _is_bare_tum(table)
+    stamps = read_stamps(table, FRAME_STEPS, "s" if is_tum else "")
+    _refuse_rounded(table, stamps)
+    positions = table.numbers(_POSITION)
+    quaternions = table.numbers(_WXYZ if is_tum else (*_WXYZ[1:], _WXYZ[0]))
+    states = [table.optional(group) for group in _STATES]
+    states = [None if state is None or np.isnan(state).all() else state for state in states]
+
+    lengths = np.hypot.reduce(np.clip(quaternions, -2, 2), axis=1)
+    values = np.hstack([positions, *(state for state in states if state is not None)])
+    known = (np.abs(values) < limits.COORDINATE).all(axis=1) & (lengths > 0)
+    table.refuse(known & (np.abs(lengths - 1) > 0.05), "the quaternion is not of unit length")
+    if not known.any():
+        raise _fault(table, "no row has a finite pose")
+    if not known.all():
+        cause = f"{np.sum(~known)} rows from here on lack values and are left out"
+        _log.warning("%s", fault(table.name, int(table.lines[known.argmin()]), cause))
+
+    rows = np.flatnonzero(known)[np.unique(stamps[known], return_index=True)[1]]
+    return Trajectory(
+        stamps[rows],
+        positions[rows],
+        quaternions[rows] / lengths[rows, None],
+        *(None if state is None else state[rows] for state in states),
+    )
+
+
+def _is_bare_tum(table: Table) -> bool:
+    """Eight columns without a header: TUM has w last, in seconds; ASL has it first, in ns."""
+    if table.layout.header is not None or len(table.arrays) != 8:
+        return False
+    whole, billionths = table.arrays[STAMP].T
+    if table.layout.delimiter in (cells.SPACES, "\t") and whole.max() < 2**32:
+        return True
+    if table.layout.delimiter == "," and not billionths.any() and whole.max() >= 2**32:
+        return False
+    raise _fault(table, "w could be first or last; add a header like timestamp,x,y,z,qx,qy,qz,qw")
+
+
+def _arrivals(table: Table, stamps: Stamps) -> Stamps:
+    """Times that never go back. The median of three neighbours disarms a single stray stamp."""
+    padded = np.concatenate([[stamps[:3].min()], stamps, [stamps[-3:].max()]])
+    smooth = np.sort(np.column_stack([padded[:-2], stamps, padded[2:]]), axis=1)[:, 1]
+    arrivals: Stamps = np.maximum.accumulate(smooth)
+    behind = arrivals - stamps > cells.BILLION // 2
+    lasting = np.convolve(behind, np.ones(10))[9:] == 10
+    table.refuse(lasting, "time goes back from here on; sort the rows, or split the recordings")
+    return arrivals
+
+
+def _refuse_rounded(table: Table, stamps: Stamps) -> None:
+    if 4 * (np.count_nonzero(np.diff(stamps)) + 1) < len(stamps):
+        raise _fault(table, _ROUNDED)
+
+
+def _usual_size(vectors: Array) -> float:
+    sizes = np.hypot.reduce(np.clip(vectors, -1e6, 1e6), axis=1)
+    return float(np.sort(sizes)[len(sizes) // 2])
+
+
+def _fault(table: Table, cause: str) -> Exception:
+    return fault(table.name, int(table.lines[0]), cause)

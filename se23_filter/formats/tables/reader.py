@@ -1,0 +1,175 @@
+"""Reading a whole table: its rows, the notes below them, and a last line that was cut short."""
+
+import itertools
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from se23_filter.core.errors import InputError
+from se23_filter.core.types import Array, Mask
+from se23_filter.formats import limits
+from se23_filter.formats.tables import cells, rows
+from se23_filter.formats.tables.columns import Column, Schema
+from se23_filter.formats.tables.layout import SAMPLE_ROWS, Layout, find_layout
+from se23_filter.formats.text import Block, fault, quoted
+
+_log = logging.getLogger(__name__)
+_ROWS_COMPARED = 100  # with a last line that has no line end
+_DECIMALS = re.compile(r"[.,](.*)")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The known columns as they were written, and the line of each row."""
+
+    name: str
+    layout: Layout
+    arrays: rows.Arrays
+    lines: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def numbers(self, columns: Sequence[Column]) -> Array:
+        """Columns side by side, in SI units."""
+        factors = [item.units.get(self.layout.headings[item].unit, 1.0) for item in columns]
+        with np.errstate(over="ignore"):
+            numbers: Array = np.column_stack([self.arrays[item] for item in columns]) * factors
+        return numbers
+
+    def optional(self, columns: Sequence[Column]) -> Array | None:
+        """`numbers` for columns that are all there or all absent."""
+        missing = [column.name for column in columns if column not in self.arrays]
+        if 0 < len(missing) < len(columns):
+            raise InputError(f"{self.name}: the header lacks {', '.join(missing)}")
+        return None if missing else self.numbers(columns)
+
+    def refuse(self, faulty: Mask | np.bool_, cause: str) -> None:
+        """Raise for the first of the marked rows."""
+        if faulty.any():
+            raise fault(self.name, int(self.lines[faulty.argmax()]), cause)
+
+
+def read_table(name: str, blocks: Iterator[Block], schema: Schema) -> Table:
+    """The table in the text of the file `name`."""
+    head: list[Block] = []
+    lines: list[str] = []
+    for block in blocks:
+        head.append(block)
+        lines += block.lines()
+        if len(lines) > limits.LINES_ABOVE_TABLE + SAMPLE_ROWS:
+            break
+    body = _Body(name, find_layout(name, lines, schema))
+    for block in itertools.chain(head, blocks):
+        body.add(block)
+        if body.count > schema.max_rows:
+            raise InputError(f"{name} has more than the limit of {schema.max_rows} {schema.kind}")
+    return body.finish()
+
+
+class _Body:
+    """Gathers rows. A line that is no row is a note if no row follows it, and else a fault."""
+
+    def __init__(self, name: str, layout: Layout) -> None:
+        self.name = name
+        self.layout = layout
+        self.count = 0
+        self._parts: list[rows.Arrays] = []
+        self._lines: list[NDArray[np.int64]] = []
+        self._recent: list[str] = []
+        self._note: tuple[int, str, InputError] | None = None
+
+    def add(self, block: Block) -> None:
+        first = max(block.first_line, self.layout.first_line)
+        lines = block.lines()[first - block.first_line :]
+        unended = lines.pop() if lines and not block.text.endswith("\n") else None
+        if lines:
+            if arrays := rows.parse_clean(lines, self.layout):
+                self._keep(arrays, np.arange(first, first + len(lines)))
+            else:
+                self._add_carefully(first, lines)
+            self._recent = (self._recent + lines[-_ROWS_COMPARED:])[-_ROWS_COMPARED:]
+        if unended is not None:
+            self._add_unended(first + len(lines), unended)
+
+    def finish(self) -> Table:
+        if self._note:
+            line, text, error = self._note
+            if not self.count:
+                raise error
+            self._warn(line, f"{quoted(text)} and what follows are ignored as notes")
+        arrays = {
+            column: np.concatenate([part.pop(column) for part in self._parts])
+            for column in self.layout.headings
+        }
+        return Table(self.name, self.layout, arrays, np.concatenate(self._lines))
+
+    def _keep(self, arrays: rows.Arrays, lines: NDArray[Any]) -> None:
+        if self._note:
+            raise self._note[2]
+        self._parts.append(arrays)
+        self._lines.append(lines)
+        self.count += len(lines)
+
+    def _is_passed_over(self, text: str) -> bool:
+        return cells.is_blank(text) or cells.is_comment(text) or text == self.layout.header
+
+    def _add_carefully(self, first: int, lines: list[str]) -> None:
+        parsed, numbers, note = [], [], self._note
+        for line, text in enumerate(lines, first):
+            if self._is_passed_over(text):
+                continue
+            row = cells.split(text, self.layout.delimiter)
+            try:
+                parsed.append(rows.parse_row(row, self.layout))
+            except InputError as error:
+                note = note or (line, text, fault(self.name, line, error))
+                if rows.is_note(row, self.layout):
+                    continue
+                raise fault(self.name, line, error) from None
+            if note:
+                raise note[2]
+            numbers.append(line)
+        if parsed:
+            self._keep(rows.to_arrays(parsed, self.layout), np.array(numbers))
+        self._note = note
+
+    def _add_unended(self, line: int, text: str) -> None:
+        """Editors leave a whole line without its end. A power failure leaves part of one."""
+        if self.count and not self._note and not self._is_passed_over(text):
+            row = cells.split(text, self.layout.delimiter)
+            if self._is_cut_short(line, row):
+                self._warn(line, f"the last line, {quoted(text)}, is cut short and is ignored")
+                return
+        self._add_carefully(line, [text])
+
+    def _is_cut_short(self, line: int, row: list[str]) -> bool:
+        last = max(heading.position for heading in self.layout.headings.values())
+        if len(row) > last + 1 and len(row) >= self.layout.width:
+            return False
+        try:
+            rows.parse_row(row, self.layout)
+        except InputError:
+            return len(row) != last + 1 or not cells.is_number(row[last])
+        above = [cells.split(text, self.layout.delimiter) for text in self._recent]
+        usual = [_decimals(other[last]) for other in above if len(other) > last and other[last]]
+        if not usual or _decimals(row[last]) >= min(usual):
+            return False
+        # Fewer decimals than any row above: telling where they are many, or all written alike.
+        if len(usual) >= _ROWS_COMPARED // 2 or (len(usual) >= 5 and min(usual) == max(usual)):
+            return True
+        self._warn(line, f"the file ends in {quoted(row[last])}, which may be cut short")
+        return False
+
+    def _warn(self, line: int, cause: str) -> None:
+        _log.warning("%s", fault(self.name, line, cause))
+
+
+def _decimals(cell: str) -> int:
+    found = _DECIMALS.search(cell)
+    return len(found[1]) if found else 0 if cell else -1

@@ -1,0 +1,60 @@
+"""One landmark as a map file gives it, and the map that a file's landmarks make."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from se23_filter.core import limits
+from se23_filter.core.errors import InputError
+from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.types import LandmarkId, Quaternion
+from se23_filter.core.unrolled import multiply
+from se23_filter.formats.text import fault, quoted
+
+UNKNOWN_ROTATION: Quaternion = (math.nan,) * 4
+
+
+class Tag(NamedTuple):
+    """In the map frame, with our tag axes: x right, y up, z out of the face."""
+
+    line: int
+    id: LandmarkId
+    position: Iterable[float]
+    quaternion_xyzw: Iterable[float] = UNKNOWN_ROTATION
+    size: float = math.nan
+
+
+def from_roll_pitch_yaw(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """Turns about the fixed x, y and z axes in that order, as tf's `setRPY`."""
+    about_x = (math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2))
+    about_y = (0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2))
+    about_z = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+    return multiply(about_z, multiply(about_y, about_x))
+
+
+def collect(name: str, tags: Iterable[Tag]) -> LandmarkMap:
+    """The map of the file `name`. A faulty landmark is refused with its line."""
+    known: dict[LandmarkId, Tag] = {}
+    for tag in tags:
+        if cause := _fault_of(tag, known.get(tag.id)):
+            raise fault(name, tag.line, f"landmark {quoted(tag.id)} {cause}")
+        if len(known) == limits.MAP_LANDMARKS:
+            raise InputError(f"{name} has more than the limit of {len(known)} landmarks")
+        known[tag.id] = tag
+    if not known:
+        raise InputError(f"{name} has no landmarks with a known position")
+    _, ids, positions, quaternions, sizes = zip(*known.values(), strict=True)
+    return LandmarkMap(ids, positions, quaternions, sizes)
+
+
+def _fault_of(tag: Tag, namesake: Tag | None) -> str:
+    if namesake:
+        return f"is on line {namesake.line} too"
+    if not math.hypot(*tag.position) < limits.COORDINATE:
+        return "has a position that is not finite or is too large"
+    is_unknown = all(map(math.isnan, tag.quaternion_xyzw))
+    if not is_unknown and not abs(math.hypot(*tag.quaternion_xyzw) - 1) < 0.05:
+        return "has a quaternion that is not of unit length"
+    if tag.size <= 0 or math.isinf(tag.size):
+        return "has a size that is not a positive number"
+    return ""
