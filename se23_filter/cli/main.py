@@ -27,6 +27,19 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"se23: error: {message} (see `{self.prog} --help`)\n")
 
 
+class _SayOnce(logging.Handler):
+    """A recording that is read twice has the same faults twice."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (line := self.format(record)) not in self._said:
+            self._said.add(line)
+            print(line, file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exits 0 when done, 1 on bad input, 2 on a bad command line and 130 when interrupted."""
     if argv is None:
@@ -60,7 +73,7 @@ def _prepare_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    logging.basicConfig(format="se23: warning: %(message)s", level=logging.WARNING)
+    logging.basicConfig(format="se23: warning: %(message)s", handlers=[_SayOnce()])
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:

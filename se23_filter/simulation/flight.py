@@ -11,7 +11,7 @@ from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Imu, Parameters
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
-from se23_filter.core.types import NANOSECOND, Array
+from se23_filter.core.types import Array
 from se23_filter.simulation.landmarks import VirtualLandmarks, ticks
 from se23_filter.simulation.motion import motion_at
 
@@ -43,8 +43,8 @@ def simulate_flight(
         landmark_noise = 0.0
     virtual = VirtualLandmarks(seed, landmark_count, landmark_noise, frame_rate)
 
-    stamps = ticks(start_ns, start_ns, start_ns + round(duration / NANOSECOND), imu_rate)
-    motion = motion_at((stamps - start_ns) * NANOSECOND, _DEFAULTS.gravity.magnitude)
+    stamps = ticks(start_ns, start_ns, start_ns + round(duration * 1e9), imu_rate)
+    motion = motion_at((stamps - start_ns) / 1e9, _DEFAULTS.gravity.magnitude)
     biases, noise = _imu_errors(seed, len(stamps), imu_rate, imu)
     readings = np.hstack([motion.gyro, motion.accel]) + biases + noise
     truth = Trajectory(stamps, *motion[:3], biases[:, :3], biases[:, 3:])
@@ -56,7 +56,7 @@ def simulate_flight(
 
     # Frames come from the motion itself: interpolating between IMU samples would not be exact.
     frame_stamps = ticks(start_ns, start_ns, int(stamps[-1]), frame_rate)
-    seen_from = motion_at((frame_stamps - start_ns) * NANOSECOND, _DEFAULTS.gravity.magnitude)
+    seen_from = motion_at((frame_stamps - start_ns) / 1e9, _DEFAULTS.gravity.magnitude)
     recording = Recording(NAME, samples, landmarks, truth, sample_count=len(stamps))
     return virtual.add_to(recording, Trajectory(frame_stamps, *seen_from[:3]))
 

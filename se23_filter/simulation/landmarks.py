@@ -38,7 +38,8 @@ class VirtualLandmarks:
     def place(self, truth: Trajectory) -> LandmarkMap:
         """Landmarks at random on the six sides of a room around the flight, each side in turn."""
         corners = np.array([truth.positions.min(0) - MARGIN, truth.positions.max(0) + MARGIN])
-        positions = np.random.default_rng([self.seed, 1]).uniform(*corners, (self.count, 3))
+        random = np.random.default_rng([self.seed, 1])
+        positions = random.uniform(corners[0], corners[1], (self.count, 3))
         rows = np.arange(self.count)
         positions[rows, rows % 3] = corners[rows % 2, rows % 3]
         return LandmarkMap(range(self.count), positions)

@@ -1,0 +1,63 @@
+"""What `se23 run` and `se23 compare` share: their arguments, and one run as those describe it."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from se23_filter.cli.progress import show_progress
+from se23_filter.core.errors import InputError
+from se23_filter.evaluation.outcome import Outcome, printable
+from se23_filter.evaluation.runner import run_navigator
+from se23_filter.formats.output import check_targets
+from se23_filter.simulation.arguments import add_parameter_arguments, add_recording_arguments, load
+
+
+def add_run_arguments(parser: ArgumentParser, *, several: bool = False) -> None:
+    """The recording, one config or several, and the output folder."""
+    add_recording_arguments(parser)
+    add_parameter_arguments(parser, several=several)
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for the results")
+
+
+def run_filter(
+    arguments: Namespace, config: str | None, outputs: Iterable[str], *, detailed: bool = False
+) -> Outcome:
+    """Run one config, after making sure that the named files may be written afterwards."""
+    with _kept_warnings() as warnings:
+        recording, parameters = load(arguments, config)
+        check_targets([arguments.out / name for name in outputs], recording.sources)
+        task = printable(f"{recording.name}, {config or 'default'}")
+        with show_progress(task, recording.sample_count) as advance:
+            log = run_navigator(recording, parameters, advance, detailed=detailed)
+    return Outcome(recording, parameters, log, warnings)
+
+
+def never_initialised(outcome: Outcome) -> InputError:
+    """Why a run has no states."""
+    recording, log = outcome.recording, outcome.log
+    if log.start_ns is None:
+        cause = "it has no IMU samples."
+    elif not recording.has_frames:
+        cause = "it has no features. Give --features, or --truth to make virtual ones from."
+    else:
+        cause = " ".join(map(str, log.findings)) or "no frame gave a first pose."
+    return InputError(f"the filter never initialised on {recording.name}: {cause}")
+
+
+@contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """What the readers warn of meanwhile, for the summary and the report."""
+    messages: list[str] = []
+
+    class Keeper(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
+
+    logger, keeper = logging.getLogger("se23_filter"), Keeper(logging.WARNING)
+    logger.addHandler(keeper)
+    try:
+        yield messages
+    finally:
+        logger.removeHandler(keeper)

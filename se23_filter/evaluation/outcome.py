@@ -1,0 +1,135 @@
+"""A run together with what it was run on: its score, its summary and its files."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.recording import Recording
+from se23_filter.core.status import Mode
+from se23_filter.core.types import Array, Stamps
+from se23_filter.evaluation import metrics
+from se23_filter.evaluation.metrics import UNITS, Errors, Score
+from se23_filter.evaluation.run_log import RunLog
+from se23_filter.formats.results import write_results
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`warnings` are the readers'. Only `score` and `errors` work on a log with no states."""
+
+    recording: Recording
+    parameters: Parameters
+    log: RunLog
+    warnings: Sequence[str] = ()
+
+    @cached_property
+    def score(self) -> Score | None:
+        """None unless a ground truth covers some of the states."""
+        return self.log.score(self.recording.truth)
+
+    @cached_property
+    def errors(self) -> Errors | None:
+        """The errors over time, where there is a score."""
+        truth = self.recording.truth
+        return metrics.errors(self.log.states, truth) if self.score and truth else None
+
+    def seconds(self, stamps_ns: Stamps) -> Array:
+        """Stamps on the score's clock, or with no score, since the recording began."""
+        start_ns = self.log.states.stamps_ns[0] if self.log.start_ns is None else self.log.start_ns
+        return (stamps_ns - (self.score.origin_ns if self.score else start_ns)) / 1e9
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the earliest state to the latest."""
+        return int(np.ptp(self.log.states.stamps_ns)) / 1e9
+
+    def headline(self) -> str:
+        """What ran, and how it is scored."""
+        if self.score:
+            scoring = f"RMSE from {self.score.scored_from:.1f} s on, with no alignment"
+        elif self.recording.truth is None:
+            scoring = "no ground truth, so no errors"
+        else:
+            scoring = "the ground truth covers none of that time, so no errors"
+        extent = f"{len(self.log.states):,} states over {self.duration:.1f} s"
+        return f"{self.parameters.estimator}, {extent}; {scoring}"
+
+    def figures(self) -> list[tuple[str, str]]:
+        """The results that matter most, as titles and values."""
+        rows = []
+        if score := self.score:
+            rows += [(label(name), f"{number(e)} {UNITS[name]}") for name, e in score.rmse.items()]
+            settled = "never" if score.settling_time is None else f"{score.settling_time:.2f} s"
+            rows.append(("settled after", settled))
+            if score.nees is not None:
+                rows.append(("pose NEES / dof", number(score.nees)))
+        if shares := self.log.mode_shares():
+            rows.append(("tracking", f"{100 * shares.get(Mode.TRACKING, 0):.1f} %"))
+        if self.log.status:
+            used, rejected = (
+                self.log.status.counts[f"landmarks_{k}"] for k in ("used", "rejected")
+            )
+            rows.append(("landmarks rejected", f"{100 * rejected / max(used + rejected, 1):.1f} %"))
+        if self.log.tilt is not None:
+            rows.append(("map tilt", f"{math.degrees(self.log.tilt):.2f} deg"))
+        return rows
+
+    def describe(self) -> str:
+        """The headline and the figures, for a terminal."""
+        lines = [f"{printable(self.recording.name)}: {self.headline()}"]
+        return "\n".join(lines + [f"  {title:<20}{value}" for title, value in self.figures()])
+
+    def summary(self) -> dict[str, object]:
+        """Every key is always there; what is not known is None."""
+        log, score = self.log, self.score
+        return {
+            "recording": printable(self.recording.name),
+            "states": len(log.states),
+            "duration_s": self.duration,
+            "rmse": {name: _finite(score.rmse.get(name) if score else None) for name in UNITS},
+            "scored_from_s": score and score.scored_from,
+            "settling_time_s": score and score.settling_time,
+            "pose_nees": _finite(score.nees if score else None),
+            "tilt_deg": _finite(log.tilt and math.degrees(log.tilt)),
+            "modes": {str(mode): share for mode, share in log.mode_shares().items()},
+            "counts": log.status.counts if log.status else {},
+            "findings": [asdict(finding) for finding in log.findings],
+            "warnings": list(self.warnings),
+            "parameters": self.parameters.flat(),
+        }
+
+    def save(self, folder: Path, *, report: bool = True) -> None:
+        """Replace the result files in the folder. Without a report, an earlier one is removed."""
+        page = None
+        if report:
+            from se23_filter.evaluation.report import render  # matplotlib is slow to load
+
+            page = render(self)
+        states, known = self.log.states, self.log.covariances
+        covariances = None if known is None else (states.stamps_ns[known.rows], known.poses)
+        write_results(folder, states, covariances, self.summary(), page, self.recording.sources)
+
+
+def label(name: str) -> str:
+    """`gyro_bias` as people write it."""
+    return name.replace("_", " ")
+
+
+def number(value: float) -> str:
+    """Three significant digits."""
+    return f"{value:#.3g}".rstrip(".")
+
+
+def printable(name: str) -> str:
+    """Without control characters, which could steer a terminal, or undecodable bytes."""
+    return "".join(character if character.isprintable() else "?" for character in name)
+
+
+def _finite(value: float | None) -> float | None:
+    """JSON has no NaN."""
+    return value if value is not None and math.isfinite(value) else None

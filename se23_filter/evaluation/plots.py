@@ -1,0 +1,194 @@
+"""The figures of one run. Each is None where the run lacks what it shows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from se23_filter.core import so3
+from se23_filter.core.status import Mode
+from se23_filter.core.types import Array
+from se23_filter.evaluation import drawing
+from se23_filter.evaluation.drawing import AMBER, BLUE, GREEN, GREY, RED
+from se23_filter.evaluation.metrics import UNITS
+from se23_filter.evaluation.outcome import Outcome, label
+from se23_filter.evaluation.scene import draw_scene
+
+MODE_COLOURS = {Mode.ACQUIRING: AMBER, Mode.TRACKING: GREEN, Mode.COASTING: GREY}
+AXIS_COLOURS = {"x": RED, "y": GREEN, "z": BLUE}
+FUNNELS = ("e₁: attitude", "e₂: x [m]", "e₃: y [m]", "e₄: z [m]")
+
+
+def flight(outcome: Outcome) -> Figure:
+    """The paper's figure: the scene, and beside it the errors or, with no truth, the state."""
+    figure = drawing.new_figure(6)
+    halves = figure.add_gridspec(1, 2, width_ratios=(1.25, 1))
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+    states, recording = outcome.log.states, outcome.recording
+    draw_scene(left, states, recording.truth, recording.landmarks)
+    if outcome.errors:
+        _draw_errors(right, outcome)
+        return figure
+    series = {f"{axis} [m]": states.positions[:, i] for i, axis in enumerate("xyz")}
+    if states.velocities is not None:
+        series["speed [m/s]"] = np.linalg.norm(states.velocities, axis=1)
+    for [axes], title in zip(drawing.time_grid(right, len(series)), series, strict=True):
+        drawing.style(axes, title)
+        drawing.line(axes, outcome.seconds(states.stamps_ns), series[title])
+    return figure
+
+
+def _draw_errors(figure: Any, outcome: Outcome) -> None:
+    assert outcome.errors
+    seconds, norms = outcome.seconds(outcome.errors.stamps_ns), outcome.errors.norms()
+    for [axes], name in zip(drawing.time_grid(figure, len(norms)), norms, strict=True):
+        drawing.style(axes, f"{label(name)} error [{UNITS[name]}]")
+        drawing.line(axes, seconds, norms[name])
+        drawing.logarithmic(axes)
+
+
+def funnels(outcome: Outcome) -> Figure | None:
+    """The four errors that the filter measures for itself, inside their bounds."""
+    details = outcome.log.details
+    if not details or not np.isfinite(details.updates.errors).any():
+        return None
+    updates = details.updates
+    seconds = outcome.seconds(updates.stamps_ns)
+    figure = drawing.new_figure(4.4)
+    grid = drawing.time_grid(figure, 2, 2)
+    for i, (axes, title) in enumerate(zip(grid.flat, FUNNELS, strict=True)):
+        known = np.isfinite(updates.errors[:, i])
+        drawing.style(axes, title)
+        drawing.band(axes, seconds[known], updates.bounds[known, i], "funnel")
+        drawing.line(axes, seconds[known], updates.errors[known, i], label="error")
+        # Linear within the narrowest bound, so that both the start and the rest can be seen.
+        narrowest = np.nanmin(updates.bounds[:, i])
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(narrowest)), linscale=1.5)
+        axes.yaxis.set_major_formatter("{x:g}")
+    drawing.legend(grid[0, 1], 2)
+    return figure
+
+
+def sigma_bands(outcome: Outcome) -> Figure | None:
+    """Each error's components inside three of the filter's own standard deviations."""
+    log = outcome.log
+    if log.covariances is None or not log.covariances.poses.any():
+        return None
+    rows = list(_band_rows(outcome))
+    seconds = outcome.seconds(log.states.stamps_ns[log.covariances.rows])
+    figure = drawing.new_figure(0.5 + 1.35 * len(rows))
+    grid = drawing.time_grid(figure, len(rows), 3, sharey="row")
+    for row, (name, sigmas, errors) in zip(grid, rows, strict=True):
+        for i, axes in enumerate(row):
+            drawing.style(axes, f"{label(name)} {'xyz'[i]} [{UNITS[name]}]")
+            drawing.band(axes, seconds, 3 * sigmas[:, i], "3 sigma")
+            if outcome.errors and errors is not None:
+                times = outcome.seconds(outcome.errors.stamps_ns)
+                drawing.line(axes, times, errors[:, i], linewidth=0.6, label="error")
+        # The start, which is far wider than the rest, runs off the scale.
+        sizes = [3 * sigmas] if errors is None else [3 * sigmas, np.abs(errors)]
+        reach = 1.8 * max(np.percentile(size, 80, axis=0).max() for size in sizes)
+        if 0 < reach < np.inf:
+            row[0].set_ylim(-reach, reach)
+    drawing.legend(grid[0, 2], 2)
+    return figure
+
+
+def _band_rows(outcome: Outcome) -> Iterator[tuple[str, Array, Array | None]]:
+    """The name, the sigmas and the errors of each quantity, in the same frame."""
+    log, errors = outcome.log, outcome.errors
+    assert log.covariances
+    vectors = errors.vectors if errors else {}
+    pose = np.sqrt(log.covariances.poses.diagonal(axis1=1, axis2=2))
+    yield "attitude", np.degrees(pose[:, 3:]), vectors.get("attitude")
+    yield "position", pose[:, :3], vectors.get("position")
+    if log.details:
+        yield "velocity", log.details.twist_sigmas, _twist_errors(outcome)
+        yield "gyro_bias", log.details.bias_sigmas[:, :3], vectors.get("gyro_bias")
+        yield "accel_bias", log.details.bias_sigmas[:, 3:], vectors.get("accel_bias")
+
+
+def _twist_errors(outcome: Outcome) -> Array | None:
+    """R^T V - R_est^T V_est: the twist's covariance is of the velocity in the body frame."""
+    errors, truth, states = outcome.errors, outcome.recording.truth, outcome.log.states
+    if not errors or not truth or states.velocities is None or truth.velocities is None:
+        return None
+
+    def in_body(quaternions_xyzw: Array, velocities: Any) -> Array:
+        twists: Array = np.einsum("nji,nj->ni", so3.from_quaternion(quaternions_xyzw), velocities)
+        return twists
+
+    true = truth.at(errors.stamps_ns)
+    estimated = in_body(states.quaternions_xyzw, states.velocities)[errors.rows]
+    return in_body(true.quaternions_xyzw, true.velocities) - estimated
+
+
+def timeline(outcome: Outcome) -> Figure | None:
+    """The mode, the landmarks used and rejected, and the map's tilt."""
+    log = outcome.log
+    if not log.details or not log.covariances:
+        return None
+    seconds = outcome.seconds(log.states.stamps_ns)
+    figure = drawing.new_figure(3.9)
+    grid = drawing.time_grid(figure, 3, gridspec_kw={"height_ratios": (1, 5, 4)})
+    modes, landmarks, tilt = grid[:, 0]
+    _draw_modes(modes, seconds, log.modes)
+
+    updates = log.details.updates
+    span = min(seconds.min(), 0), seconds.max() + 1e-3
+    edges = np.linspace(*span, int(np.clip(4 * (span[1] - span[0]), 2, 400)))
+    frames, used, rejected = (
+        np.histogram(outcome.seconds(updates.stamps_ns), edges, weights=weights)[0]
+        for weights in (None, updates.used, updates.rejected)
+    )
+    used, seen = used / np.maximum(frames, 1), (used + rejected) / np.maximum(frames, 1)
+    drawing.style(landmarks, "landmarks in a frame")
+    landmarks.stairs(used, edges, fill=True, color=BLUE, alpha=0.7, linewidth=0, label="used")
+    landmarks.stairs(seen, edges, baseline=used, fill=True, color=RED, lw=0, label="rejected")
+    drawing.legend(landmarks, 2)
+
+    drawing.style(tilt, "tilt of the map against gravity [deg]")
+    drawing.line(tilt, seconds[log.covariances.rows], np.degrees(log.details.tilts))
+    tilt.set(xlim=span, ylim=(0, None))
+    return figure
+
+
+def _draw_modes(axes: Any, seconds: Array, modes: list[tuple[int, Mode]]) -> None:
+    drawing.style(axes, "mode")
+    starts = seconds[[row for row, _ in modes]]
+    lengths = np.diff(starts, append=seconds[-1])
+    for mode, colour in MODE_COLOURS.items():
+        spans = [(starts[i], lengths[i]) for i, (_, held) in enumerate(modes) if held is mode]
+        # The edge keeps a mode that lasted an instant visible.
+        axes.broken_barh(
+            spans,
+            (0, 1),
+            color=colour,
+            linewidth=0.8,
+            label=str(mode),
+            zorder=3 - (mode is Mode.TRACKING),
+        )
+    axes.set(yticks=[], ylim=(0, 1))
+    drawing.legend(axes, len(MODE_COLOURS))
+
+
+def biases(outcome: Outcome) -> Figure | None:
+    """Both estimates, and the truth's where it has them."""
+    states, truth = outcome.log.states, outcome.recording.truth
+    if states.gyro_biases is None or states.accel_biases is None:
+        return None
+    true = truth.at(states.stamps_ns) if truth else None
+    figure = drawing.new_figure(2.6)
+    [row] = drawing.time_grid(figure, 1, 2)
+    for axes, name in zip(row, ("gyro_bias", "accel_bias"), strict=True):
+        drawing.style(axes, f"{label(name)} [{UNITS[name]}]")
+        for source, form in ((states, "-"), (true, ":")):
+            if not source or (values := getattr(source, f"{name}es")) is None:
+                continue
+            seconds = outcome.seconds(source.stamps_ns)
+            for (axis, colour), column in zip(AXIS_COLOURS.items(), values.T, strict=True):
+                name_in_legend = axis if source is states else None
+                drawing.line(axes, seconds, column, colour, linestyle=form, label=name_in_legend)
+    drawing.legend(row[1], 3)
+    return figure

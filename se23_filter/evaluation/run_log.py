@@ -1,0 +1,60 @@
+"""What a run of the filter produced, as arrays."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from se23_filter.core.status import Finding, Mode, Status
+from se23_filter.core.trajectory import Trajectory
+from se23_filter.core.types import Array, Stamps
+from se23_filter.evaluation import metrics
+from se23_filter.evaluation.metrics import Covariances, Score
+
+
+class Updates(NamedTuple):
+    """A row for each fused frame. The funnels hold where |errors| < bounds."""
+
+    stamps_ns: Stamps
+    used: Array
+    rejected: Array
+    errors: Array
+    bounds: Array
+
+
+class Details(NamedTuple):
+    """What only the report shows. The arrays have a row for each pose covariance."""
+
+    updates: Updates
+    tilts: Array  # rad
+    twist_sigmas: Array  # of the linear twist, in the body frame
+    bias_sigmas: Array  # gyro, then accelerometer
+
+
+@dataclass(frozen=True, eq=False)
+class RunLog:
+    """A live node's messages give only the first two fields; `run_navigator` gives them all.
+
+    The states are in the order of their making, so stamps go back where a recording loops.
+    """
+
+    states: Trajectory
+    covariances: Covariances | None = None
+    start_ns: int | None = None  # the first IMU sample's stamp
+    modes: list[tuple[int, Mode]] = field(default_factory=list)  # the row where each begins
+    findings: list[Finding] = field(default_factory=list)  # the latest of each kind
+    status: Status | None = None
+    tilt: float | None = None  # rad, at the end
+    details: Details | None = None
+
+    def score(self, truth: Trajectory | None) -> Score | None:
+        """None without a truth, or if the two share no time."""
+        if truth is None:
+            return None
+        return metrics.score(self.states, truth, self.covariances, self.start_ns)
+
+    def mode_shares(self) -> dict[Mode, float]:
+        """The share of the states in each mode that occurred."""
+        ends = [row for row, _ in self.modes[1:]] + [len(self.states)]
+        shares: dict[Mode, float] = {}
+        for (row, mode), end in zip(self.modes, ends, strict=False):
+            shares[mode] = shares.get(mode, 0) + (end - row) / len(self.states)
+        return shares

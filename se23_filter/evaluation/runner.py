@@ -1,0 +1,132 @@
+"""Play a recording through a `Navigator`, and keep its numbers rather than its objects."""
+
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+
+from se23_filter.core.estimate import Estimate, Update
+from se23_filter.core.inputs import ImuSample
+from se23_filter.core.navigator import Navigator
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.recording import Recording
+from se23_filter.core.status import Finding, Mode
+from se23_filter.core.trajectory import Trajectory
+from se23_filter.core.types import Array, Stamps
+from se23_filter.evaluation.metrics import Covariances
+from se23_filter.evaluation.run_log import Details, RunLog, Updates
+
+COVARIANCE_INTERVAL_NS = 100_000_000  # the longest that goes by without one
+DIAGNOSIS_INTERVAL_NS = 10_000_000_000
+
+
+class _Collector:
+    def __init__(self, detailed: bool) -> None:
+        self.detailed = detailed
+        self.stamps, self.states = array("q"), array("d")
+        self.rows, self.covariances, self.details = array("q"), array("d"), array("d")
+        self.update_stamps, self.updates = array("q"), array("d")
+        self.modes: list[tuple[int, Mode]] = []
+        self._mode = Mode.WAITING
+        self._quiet_from = self._quiet_until = 0  # no covariance is due between these stamps
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        stamp = estimate.stamp_ns
+        if estimate.mode is not self._mode:
+            self._mode = estimate.mode
+            self.modes.append((len(self.stamps), estimate.mode))
+        if not self._quiet_from <= stamp < self._quiet_until:
+            self._add_covariance(estimate)
+        self.stamps.append(stamp)
+        self.states.fromlist(
+            [
+                *estimate.position,
+                *estimate.quaternion_xyzw,
+                *estimate.velocity,
+                *estimate.gyro_bias,
+                *estimate.accel_bias,
+            ]
+        )
+
+    def add_update(self, update: Update) -> None:
+        self._quiet_until = self._quiet_from
+        if self.detailed:
+            used = int(update.accepted.sum())
+            self.update_stamps.append(update.estimate.stamp_ns)
+            self.updates.extend((used, len(update.ids) - used, *update.errors, *update.bounds))
+
+    def _add_covariance(self, estimate: Estimate) -> None:
+        # Aim one sample early, so that the interval is never exceeded.
+        step = abs(estimate.stamp_ns - self.stamps[-1]) if self.stamps else COVARIANCE_INTERVAL_NS
+        self._quiet_from = estimate.stamp_ns
+        self._quiet_until = estimate.stamp_ns + COVARIANCE_INTERVAL_NS - 3 * step // 2
+        self.rows.append(len(self.stamps))
+        self.covariances.frombytes(estimate.pose_covariance.tobytes())
+        if self.detailed:
+            twist, biases = estimate.twist_covariance, estimate.bias_covariance
+            self.details.extend((estimate.tilt, *twist.diagonal()[:3], *biases.diagonal()))
+
+    def trajectory(self) -> Trajectory:
+        return Trajectory(_integers(self.stamps), *_columns(self.states, 3, 4, 3, 3, 3))
+
+    def pose_covariances(self) -> Covariances:
+        return Covariances(_integers(self.rows), np.asarray(self.covariances).reshape(-1, 6, 6))
+
+    def report_details(self) -> Details:
+        used, rejected, errors, bounds = _columns(self.updates, 1, 1, 4, 4)
+        updates = Updates(_integers(self.update_stamps), used[:, 0], rejected[:, 0], errors, bounds)
+        tilts, twists, biases = _columns(self.details, 1, 3, 6)
+        return Details(updates, tilts[:, 0], np.sqrt(twists), np.sqrt(biases))
+
+
+def run_navigator(
+    recording: Recording,
+    parameters: Parameters,
+    progress: Callable[[int], None] | None = None,
+    *,
+    detailed: bool = False,
+) -> RunLog:
+    """`progress` hears now and then how many IMU samples are done. `detailed` is for a report."""
+    collector = _Collector(detailed)
+    navigator = Navigator(
+        recording.landmarks,
+        parameters,
+        on_update=collector.add_update,
+        on_estimate=collector.add_estimate,
+    )
+    findings: dict[str, Finding] = {}
+    start_ns, diagnosed_ns, samples = None, 0, 0
+    for arrival_ns, item in recording.events():
+        navigator.add(item)
+        if not isinstance(item, ImuSample):
+            continue
+        if start_ns is None:
+            start_ns, diagnosed_ns = item.stamp_ns, arrival_ns
+        elif abs(arrival_ns - diagnosed_ns) >= DIAGNOSIS_INTERVAL_NS:
+            diagnosed_ns = arrival_ns
+            findings |= {finding.code: finding for finding in navigator.diagnose()}
+        samples += 1
+        if progress and samples % 100 == 0:
+            progress(samples)
+    findings |= {finding.code: finding for finding in navigator.diagnose()}
+
+    last = navigator.estimate
+    return RunLog(
+        collector.trajectory(),
+        collector.pose_covariances(),
+        start_ns,
+        collector.modes,
+        list(findings.values()),
+        navigator.status(),
+        None if last is None else last.tilt,
+        collector.report_details() if detailed else None,
+    )
+
+
+def _integers(values: "array[int]") -> Stamps:
+    return np.asarray(values, dtype=np.int64)
+
+
+def _columns(values: "array[float]", *widths: int) -> list[Array]:
+    table = np.asarray(values).reshape(-1, sum(widths))
+    return np.hsplit(table, np.cumsum(widths[:-1]))

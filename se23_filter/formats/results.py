@@ -1,0 +1,84 @@
+"""The files that a run leaves in its output folder."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from se23_filter.core.trajectory import Trajectory
+from se23_filter.core.types import Array, Stamps
+from se23_filter.formats.output import Content, write_files
+
+STATES = "states.csv"
+COVARIANCES = "pose_covariance.csv"
+TRAJECTORY = "trajectory.tum"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+FILES = (STATES, COVARIANCES, TRAJECTORY, SUMMARY, REPORT)
+SUMMARY_VERSION = 1
+
+_ROWS_AT_ONCE = 2000
+_STATE_COLUMNS = (
+    "#timestamp [ns]",
+    *(f"p_RS_R_{axis} [m]" for axis in "xyz"),
+    *(f"q_RS_{axis} []" for axis in "wxyz"),
+    *(f"v_RS_R_{axis} [m s^-1]" for axis in "xyz"),
+    *(f"b_w_RS_S_{axis} [rad s^-1]" for axis in "xyz"),
+    *(f"b_a_RS_S_{axis} [m s^-2]" for axis in "xyz"),
+)
+_POSE_AXES = ("x", "y", "z", "rx", "ry", "rz")
+
+
+def write_results(
+    folder: Path,
+    states: Trajectory,
+    covariances: tuple[Stamps, Array] | None,
+    summary: Mapping[str, object],
+    report: str | None,
+    inputs: Iterable[Path] = (),
+) -> None:
+    """Replace the folder's results as one set. `covariances` are stamps and 6x6 matrices."""
+    files: dict[str, Content | None] = {
+        STATES: states_csv(states),
+        COVARIANCES: None if covariances is None else covariances_csv(*covariances),
+        TRAJECTORY: trajectory_tum(states),
+        SUMMARY: json.dumps({"format_version": SUMMARY_VERSION, **summary}, indent=2) + "\n",
+        REPORT: report,
+    }
+    write_files({folder / name: content for name, content in files.items()}, inputs)
+
+
+def states_csv(states: Trajectory) -> Iterator[str]:
+    """The 17 columns of EuRoC's ground truth. What the states lack is written as nan."""
+    unknown = np.broadcast_to(np.nan, states.positions.shape)
+    quaternions = states.quaternions_xyzw
+    rest = (states.velocities, states.gyro_biases, states.accel_biases)
+    columns = [states.positions, quaternions[:, 3:], quaternions[:, :3]]
+    columns += [unknown if column is None else column for column in rest]
+    yield ",".join(_STATE_COLUMNS) + "\n"
+    yield from _rows("%d" + ",%.9f" * 16, [states.stamps_ns, *columns])
+
+
+def covariances_csv(stamps_ns: Stamps, covariances: Array) -> Iterator[str]:
+    """The stamp, then the matrix row by row."""
+    names = (f"{row}_{column}" for row in _POSE_AXES for column in _POSE_AXES)
+    yield ",".join(["#timestamp [ns]", *names]) + "\n"
+    yield from _rows("%d" + ",%.12e" * 36, [stamps_ns, covariances.reshape(-1, 36)])
+
+
+def trajectory_tum(states: Trajectory) -> Iterator[str]:
+    """Seconds, position and quaternion, as evo reads them."""
+    signs = np.where(states.stamps_ns < 0, "-", "")
+    seconds = np.divmod(np.abs(states.stamps_ns), 10**9)
+    yield "# timestamp x y z qx qy qz qw\n"
+    yield from _rows(
+        "%s%d.%09d" + " %.9f" * 7, [signs, *seconds, states.positions, states.quaternions_xyzw]
+    )
+
+
+def _rows(form: str, columns: Sequence[np.ndarray]) -> Iterator[str]:
+    """One format call for many rows. As Python objects, stamps stay integers and exact."""
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        parts = [column[start : start + _ROWS_AT_ONCE].astype(object) for column in columns]
+        yield f"{form}\n" * len(parts[0]) % tuple(np.column_stack(parts).flat)
