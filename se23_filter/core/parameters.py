@@ -26,6 +26,8 @@ class Initial(Group):
     velocity: Vector = declare(ZERO, "In the map; used in both modes.", "m/s", (-1e3, 1e3))
     gyro_bias: Vector = declare(ZERO, "Used in both modes.", "rad/s", (-10, 10))
     accel_bias: Vector = declare(ZERO, "Used in both modes.", "m/s^2", (-10, 10))
+    attitude_sigma: float = declare(0.3, "Doubt about a given attitude.", "rad", (1e-4, 3))
+    position_sigma: float = declare(1.0, "Doubt about a given position.", "m", (1e-4, 1e3))
     velocity_sigma: float = declare(3.0, "Doubt about the first velocity.", "m/s", (1e-6, 1e3))
     gyro_bias_sigma: float = declare(0.05, "Doubt about the first gyro bias.", "rad/s", (1e-6, 1))
     accel_bias_sigma: float = declare(
@@ -75,6 +77,13 @@ class Noise(Group):
     along: float = declare(
         0.005, "Sigma along it grows by this times range squared.", "1/m", (0, 1), live=True
     )
+    tag_size: float = declare(
+        0.15,
+        "Sets the noise of orientations where the map has no size.",
+        "m",
+        (1e-3, 100),
+        live=True,
+    )
     tag_orientation: bool = declare(
         True, "Use tag orientations where map and detector have them.", live=True
     )
@@ -112,7 +121,7 @@ class Funnel(Group):
         (1.2, 1.2, 1.2, 1.2), "How fast the four funnels close.", "1/s", (1e-3, 1e3), live=True
     )
     floor: tuple[float, ...] = declare(
-        (0.03, 0.08, 0.08, 0.08), "The widths that they close to.", "", (1e-6, 1e6), live=True
+        (0.01, 0.08, 0.08, 0.08), "The widths that they close to.", "", (1e-6, 1e6), live=True
     )
     delta: float = declare(
         2.0, "The bound is this times the width. 0: the first width, as printed.", "", (0, 1e3)

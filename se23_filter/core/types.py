@@ -14,3 +14,9 @@ LandmarkId = int | str
 ZERO: Vector = (0.0, 0.0, 0.0)
 NO_ROTATION: Quaternion = (0.0, 0.0, 0.0, 1.0)
 NANOSECOND = 1e-9
+
+
+def vector(array: Array) -> Vector:
+    """Three numbers as plain floats."""
+    x, y, z = array.tolist()
+    return x, y, z

@@ -6,8 +6,10 @@ function to its matrix form in `so3` and `se23`.
 
 import math
 
+import numpy as np
+
 from se23_filter.core.so3 import series
-from se23_filter.core.types import Quaternion, Vector
+from se23_filter.core.types import Array, Quaternion, Vector
 
 Motion = tuple[Quaternion, Vector, Vector]  # attitude, position and velocity: X in the paper
 
@@ -28,6 +30,12 @@ def blend(a: Vector, b: Vector, share: float) -> Vector:
     """a + share (b - a)."""
     (ax, ay, az), (bx, by, bz) = a, b
     return ax + share * (bx - ax), ay + share * (by - ay), az + share * (bz - az)
+
+
+def mean_reading(a: Vector, b: Vector, share: float, bias: Vector) -> Vector:
+    """a + share (b - a) - bias."""
+    (ax, ay, az), (bx, by, bz), (x, y, z) = a, b, bias
+    return ax + share * (bx - ax) - x, ay + share * (by - ay) - y, az + share * (bz - az) - z
 
 
 def cross(a: Vector, b: Vector) -> Vector:
@@ -69,13 +77,15 @@ def exp(rotation_vector: Vector) -> Quaternion:
     return x * factor, y * factor, z * factor, math.cos(angle / 2)
 
 
-def matrix_entries(q: Quaternion) -> tuple[float, ...]:
-    """R(q), row by row."""
+def matrix(q: Quaternion) -> Array:
+    """R(q)."""
     x, y, z, w = q
-    return (
-        *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-        *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-        *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+    return np.array(
+        (
+            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        )
     )
 
 
@@ -107,4 +117,35 @@ def predict(motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: fl
             pz + (vz + (0.5 * gz + sz) * dt) * dt,
         ),
         (vx + (gx + ux) * dt, vy + (gy + uy) * dt, vz + (gz + uz) * dt),
+    )
+
+
+def halfway(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The rotation midway between two."""
+    (ax, ay, az, aw), (bx, by, bz, bw) = a, b
+    sign = math.copysign(1.0, ax * bx + ay * by + az * bz + aw * bw)
+    x, y, z, w = ax + sign * bx, ay + sign * by, az + sign * bz, aw + sign * bw
+    length = math.hypot(x, y, z, w)
+    return x / length, y / length, z / length, w / length
+
+
+def displace(motion: Motion, turn: Vector, shift: Vector, push: Vector, anchor: Vector) -> Motion:
+    """exp(u([turn]_x, shift, push)) X, with positions counted from the anchor."""
+    attitude, position, velocity = motion
+    rotation = exp(turn)
+    _, c2, c3, _ = series(math.hypot(*turn))
+
+    def moved(start: Vector, step: Vector) -> Vector:
+        once = cross(turn, step)
+        (x, y, z), (ax, ay, az), (bx, by, bz) = rotate(rotation, start), once, cross(turn, once)
+        return (
+            x + step[0] + c2 * ax + c3 * bx,
+            y + step[1] + c2 * ay + c3 * by,
+            z + step[2] + c2 * az + c3 * bz,
+        )
+
+    return (
+        multiply(rotation, attitude),
+        add(anchor, moved(subtract(position, anchor), shift)),
+        moved(velocity, push),
     )

@@ -1,0 +1,131 @@
+"""Faults of the IMU: units, gravity, mounting."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from se23_filter.core import so3
+from se23_filter.core.diagnosis.window import Window
+from se23_filter.core.status import Finding
+from se23_filter.core.unrolled import conjugate, matrix, multiply
+
+_FEWEST_SAMPLES = 10
+_DEGREES = math.degrees(1)
+_FASTEST_GYRO = 40.0  # rad/s: past the 2000 degrees a second that common gyros span
+_FASTEST_ROBOT = 8.0  # rad/s, kept up for seconds
+_LARGE_GYRO_BIAS = 0.3  # rad/s
+_LARGE_ACCEL_BIAS = 1.0  # m/s^2
+_LARGE_TILT = math.radians(6)
+_WRONG_UP = math.radians(30)
+
+
+def causes(window: Window) -> Iterator[Finding]:
+    """What the readings show by themselves, or against the landmarks."""
+    if len(window.imu[0]) < _FEWEST_SAMPLES:
+        return
+    units = [*_accel_units(window), *_gyro_units(window)]
+    yield from units or _gravity_direction(window)
+
+
+def symptoms(window: Window) -> Iterator[Finding]:
+    """A fault of unknown kind that the filter has absorbed."""
+    estimate = window.estimate
+    if estimate is None or not window.is_well:
+        return
+    gyro, accel = math.hypot(*estimate.gyro_bias), math.hypot(*estimate.accel_bias)
+    if gyro > _LARGE_GYRO_BIAS or accel > _LARGE_ACCEL_BIAS:
+        yield Finding(
+            "large_bias",
+            f"The biases are implausibly large: {gyro:.2f} rad/s and {accel:.2f} m/s^2.",
+            "Check the IMU's units, axes and mounting, and that the map is level.",
+        )
+    if window.parameters.gravity.level_map and estimate.tilt > _LARGE_TILT:
+        yield Finding(
+            "map_tilted",
+            f"Gravity is {math.degrees(estimate.tilt):.0f} degrees off the map's z axis.",
+            "Check the mountings; if the map is not level, set gravity.level_map to false.",
+        )
+
+
+def _accel_units(window: Window) -> Iterator[Finding]:
+    # Averaging first takes vibration out; doing it in short pieces leaves turning harmless.
+    pieces = np.array_split(window.imu[2], max(len(window.imu[2]) // 20, 1))
+    size = float(np.median([np.linalg.norm(piece.mean(axis=0)) for piece in pieces]))
+    gravity, scale = window.parameters.gravity.magnitude, window.parameters.imu.accel_scale
+    if 0.7 * gravity < size < 3 * gravity:
+        return
+    reads = f"The accelerometer reads {size:.3g} where gravity alone gives {gravity:g} m/s^2"
+    steady = np.linalg.norm(window.imu[2].mean(axis=0)) > 0.7 * size
+    if 0.85 < size < 1.25 and steady:
+        advice = f"Set imu.accel_scale to {9.80665 * scale:g}."
+        yield Finding("accel_in_g", f"{reads}: it is in g.", advice)
+    elif size < 0.4 * gravity:
+        advice = "Use the driver's raw topic, or turn its gravity removal off."
+        yield Finding("gravity_removed", f"{reads}: gravity has been removed.", advice)
+    else:
+        advice = (
+            f"If the robot was about steady, set imu.accel_scale to {gravity / size * scale:.4g}."
+        )
+        yield Finding("accel_units", f"{reads}: it is not in m/s^2.", advice)
+
+
+def _gyro_units(window: Window) -> Iterator[Finding]:
+    speeds = np.linalg.norm(window.imu[1], axis=1)
+    typical, fast = np.percentile(speeds, [50, 95])
+    suspect = not window.is_well or (
+        window.estimate is not None and math.hypot(*window.estimate.gyro_bias) > _LARGE_GYRO_BIAS
+    )
+    if not suspect:
+        return
+    turns = _turns(window)
+    if turns is None:
+        in_degrees = fast > _FASTEST_GYRO or typical > _FASTEST_ROBOT
+    else:
+        measured, seen = turns
+        in_degrees = measured > _LARGE_GYRO_BIAS and measured > _DEGREES / 6 * seen
+    if in_degrees:
+        yield Finding(
+            "gyro_in_degrees",
+            f"The gyro reads {typical:.3g}, far more than the robot turns in rad/s: "
+            "it is in degrees a second.",
+            f"Set imu.gyro_scale to {window.parameters.imu.gyro_scale / _DEGREES:.6g}.",
+        )
+
+
+def _turns(window: Window) -> tuple[float, float] | None:
+    """The mean speed of turning according to the gyro, and according to the landmarks."""
+    times, rates, _ = window.imu
+    measured, seen = [], []
+    for (begin, first), (end, second) in pairwise(window.attitudes):
+        inside = (begin <= times) & (times <= end)
+        if end > begin and inside.any():
+            measured.append(np.linalg.norm(rates[inside].mean(axis=0)))
+            turn = so3.log_quaternion(multiply(conjugate(first), second))
+            seen.append(np.linalg.norm(turn) / (end - begin))
+    return (float(np.median(measured)), float(np.median(seen))) if len(seen) >= 2 else None
+
+
+def _gravity_direction(window: Window) -> Iterator[Finding]:
+    if window.is_well or not window.parameters.gravity.level_map:
+        return
+    times, _, forces = window.imu
+    ups = [
+        matrix(attitude).dot(forces[near].mean(axis=0))
+        for when, attitude in window.attitudes
+        if (near := np.abs(times - when) < 0.1).any()
+    ]
+    if len(ups) < 3:
+        return
+    x, y, z = np.mean(ups, axis=0)
+    angle = math.atan2(math.hypot(x, y), z)
+    if angle > _WRONG_UP:
+        how = "upside down" if angle > math.pi - _WRONG_UP else "turned"
+        yield Finding(
+            "gravity_direction",
+            f"The accelerometer's up is {math.degrees(angle):.0f} degrees from the map's: "
+            f"the IMU is {how} against the camera, or the map is not level.",
+            "Give the mountings on /tf_static or as imu.quaternion_xyzw and "
+            "camera.quaternion_xyzw, or set gravity.level_map to false.",
+        )

@@ -1,0 +1,68 @@
+"""The last few seconds, as the diagnoses see them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from se23_filter.core.consensus import find_consensus
+from se23_filter.core.estimate import Estimate
+from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.monitor import Arrival, Monitor
+from se23_filter.core.mountings import Mountings
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.status import Mode
+from se23_filter.core.types import NANOSECOND, Array, Quaternion
+
+_SAMPLED_FRAMES = 8
+
+
+@dataclass(frozen=True)
+class Window:
+    """Each view is worked out once, and only if a diagnosis needs it."""
+
+    monitor: Monitor
+    mountings: Mountings
+    landmarks: LandmarkMap | None
+    estimate: Estimate | None
+    parameters: Parameters
+
+    @cached_property
+    def imu(self) -> tuple[Array, Array, Array]:
+        """Seconds before now, angular rates and specific forces."""
+        now_ns = self.monitor.now_ns
+        rows = [
+            ((stamp_ns - now_ns) * NANOSECOND, *gyro, *accel)
+            for stamp_ns, gyro, accel, _ in self.monitor.recent_samples()
+        ]
+        table = np.array(rows).reshape(-1, 7)
+        return table[:, 0], table[:, 1:4], table[:, 4:]
+
+    @cached_property
+    def arrivals(self) -> list[Arrival]:
+        return self.monitor.recent_arrivals()
+
+    @cached_property
+    def sightings(self) -> list[Sighting]:
+        """A few of the frames, spread over the window, each in its sensor's frame."""
+        usable = [arrival.sighting for arrival in self.arrivals if arrival.sighting]
+        return usable[:: -(-len(usable) // _SAMPLED_FRAMES) or 1]
+
+    @cached_property
+    def attitudes(self) -> list[tuple[float, Quaternion]]:
+        """Seconds before now, and the IMU's attitude then according to the landmarks alone."""
+        found = []
+        for sighting in self.sightings:
+            mounting = self.mountings.sensor_in_imu(sighting.frame_id)
+            if mounting and (consensus := find_consensus(sighting.mounted(mounting))):
+                when = (sighting.stamp_ns - self.monitor.now_ns) * NANOSECOND
+                found.append((when, consensus.motion[0]))
+        return sorted(found)
+
+    @cached_property
+    def is_well(self) -> bool:
+        """Whether the filter tracks, and takes nearly all that it is given."""
+        used, rejected = self.monitor.recent_outcomes()
+        tracking = self.estimate is not None and self.estimate.mode is Mode.TRACKING
+        return tracking and rejected <= 0.05 * used

@@ -1,0 +1,232 @@
+"""What the filter gives out. All of it is worked out only when asked for."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from se23_filter.core.aggregates import aggregate, confidences
+from se23_filter.core.covariance import propagated
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.pose import Pose
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.so3 import skew
+from se23_filter.core.state import BIASES, POSE, Sample, State
+from se23_filter.core.status import Mode
+from se23_filter.core.types import NANOSECOND, Array, LandmarkId, Mask, Quaternion, Vector
+from se23_filter.core.unrolled import (
+    Motion,
+    add,
+    conjugate,
+    cross,
+    matrix,
+    multiply,
+    rotate,
+    subtract,
+)
+
+COASTING_AFTER_NS = 1_000_000_000
+_VELOCITY_AND_GYRO_BIAS = slice(6, 12)
+_IDENTITY = np.eye(6)
+
+
+class Rig(NamedTuple):
+    """What an estimate needs besides the state, and that seldom changes."""
+
+    parameters: Parameters
+    base_in_imu: Pose | None  # None where they are one frame
+
+
+class Estimate:
+    """The base frame's motion at one instant. Vectors are tuples, in SI units."""
+
+    __slots__ = ("_motion", "_moved", "_rig", "_sample", "_state", "stamp_ns")
+
+    def __init__(self, stamp_ns: int, motion: Motion, state: State, sample: Sample, rig: Rig):
+        self.stamp_ns = stamp_ns
+        self._motion = motion
+        self._state = state
+        self._sample = sample
+        self._rig = rig
+        self._moved: State | None = None
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.stamp_ns}, {self.mode}, {self.pose}, velocity={self.velocity})"
+
+    @property
+    def mode(self) -> Mode:
+        """How far the estimate can be trusted."""
+        evidence = self._state.evidence
+        coasting = self.stamp_ns - evidence.used_ns > COASTING_AFTER_NS
+        return Mode.COASTING if coasting else evidence.mode
+
+    @property
+    def position(self) -> Vector:
+        """In the map."""
+        attitude, position, _ = self._motion
+        base = self._rig.base_in_imu
+        return add(position, rotate(attitude, base.position)) if base else position
+
+    @property
+    def quaternion_xyzw(self) -> Quaternion:
+        """Turns vectors of the base frame into the map's."""
+        attitude, base = self._motion[0], self._rig.base_in_imu
+        return multiply(attitude, base.quaternion_xyzw) if base else attitude
+
+    @property
+    def pose(self) -> Pose:
+        """Position and attitude together."""
+        return Pose(self.position, self.quaternion_xyzw)
+
+    @property
+    def velocity(self) -> Vector:
+        """In the map's axes."""
+        attitude, _, velocity = self._motion
+        base = self._rig.base_in_imu
+        if base is None:
+            return velocity
+        return add(velocity, rotate(attitude, cross(self.corrected_gyro, base.position)))
+
+    @property
+    def linear_twist(self) -> Vector:
+        """The velocity in the base frame's axes."""
+        return rotate(conjugate(self.quaternion_xyzw), self.velocity)
+
+    @property
+    def angular_twist(self) -> Vector:
+        """The angular rate in the base frame's axes."""
+        rate, base = self.corrected_gyro, self._rig.base_in_imu
+        return rotate(conjugate(base.quaternion_xyzw), rate) if base else rate
+
+    @property
+    def gyro_bias(self) -> Vector:
+        """In the IMU's frame."""
+        return self._state.gyro_bias
+
+    @property
+    def accel_bias(self) -> Vector:
+        """In the IMU's frame."""
+        return self._state.accel_bias
+
+    @property
+    def corrected_gyro(self) -> Vector:
+        """The gyro's reading less its bias, in the IMU's frame."""
+        return subtract(self._sample.gyro, self._state.gyro_bias)
+
+    @property
+    def corrected_accel(self) -> Vector:
+        """The accelerometer's reading less its bias, in the IMU's frame."""
+        return subtract(self._sample.accel, self._state.accel_bias)
+
+    @property
+    def gravity(self) -> Vector:
+        """In the map."""
+        return self._state.gravity
+
+    @property
+    def tilt(self) -> float:
+        """The angle between the map's z and up."""
+        x, y, z = self._state.gravity
+        return math.atan2(math.hypot(x, y), -z)
+
+    @property
+    def pose_covariance(self) -> Array:
+        """6x6, as in Odometry: position, then rotation about the map's fixed axes."""
+        state = self._now()
+        jacobian = _SWAP.copy()
+        jacobian[:3, :3] = skew(subtract(state.anchor, self.position))
+        return self._projected(state.covariance[POSE, POSE], jacobian)
+
+    @property
+    def twist_covariance(self) -> Array:
+        """6x6, as in Odometry: linear, then angular twist, in the base frame's axes."""
+        block = self._now().covariance[_VELOCITY_AND_GYRO_BIAS, _VELOCITY_AND_GYRO_BIAS]
+        reading = self._rig.parameters.imu.gyro_noise**2 / (self._sample.period_ns * NANOSECOND)
+        jacobian = -_IDENTITY
+        jacobian[:3, :3] = matrix(conjugate(self.quaternion_xyzw))
+        if base := self._rig.base_in_imu:
+            imu_in_base = matrix(conjugate(base.quaternion_xyzw))
+            jacobian[:3, 3:] = imu_in_base.dot(skew(base.position))
+            jacobian[3:, 3:] = -imu_in_base
+        return self._projected(block + reading * _ANGULAR, jacobian)
+
+    @property
+    def bias_covariance(self) -> Array:
+        """6x6: the gyro's bias, then the accelerometer's."""
+        return self._projected(self._now().covariance[BIASES, BIASES], _IDENTITY)
+
+    def _now(self) -> State:
+        if self._moved is None:
+            noise = self._rig.parameters.imu
+            self._moved = propagated(self._state, self._motion, self.stamp_ns, noise)
+        return self._moved
+
+    def _projected(self, block: Array, jacobian: Array) -> Array:
+        if self._rig.parameters.estimator == "algorithm1":
+            return np.zeros((6, 6))
+        covariance: Array = jacobian.dot(block).dot(jacobian.T)
+        return (covariance + covariance.T) * 0.5
+
+
+_SWAP = np.roll(_IDENTITY, 3, axis=0)
+_ANGULAR = np.diag([0.0, 0, 0, 1, 1, 1])
+
+
+class Update:
+    """What one frame did. Arrays have a row for each of `ids`."""
+
+    __slots__ = ("_sighting", "_state", "_trust", "estimate")
+
+    def __init__(self, estimate: Estimate, sighting: Sighting, trust: Array | None) -> None:
+        self.estimate = estimate  # at the frame's time, after it
+        self._state = estimate._state
+        self._sighting = sighting
+        self._trust = trust
+
+    @property
+    def ids(self) -> list[LandmarkId]:
+        """The frame's landmarks that the map has."""
+        return list(self._sighting.ids)
+
+    @property
+    def accepted(self) -> Mask:
+        """Which were used, not rejected."""
+        return self._used()[: len(self._sighting.ids)]
+
+    @property
+    def landmark_positions(self) -> Array:
+        """Where the map has them."""
+        return self._sighting.landmarks.copy()
+
+    @property
+    def measured_positions(self) -> Array:
+        """Where the measurements put them, in the map."""
+        attitude, position, _ = self._state.motion
+        positions: Array = self._sighting.points.dot(matrix(attitude).T) + position
+        return positions
+
+    @property
+    def sensor_position(self) -> Vector:
+        """Where they were seen from, in the map."""
+        attitude, position, _ = self._state.motion
+        return add(position, rotate(attitude, self._sighting.origin))
+
+    @property
+    def errors(self) -> Array:
+        """The paper's four errors after the correction: of all landmarks, if none was accepted."""
+        used = self._used()
+        weighting = self.estimate._rig.parameters.observer.weighting
+        weights = confidences(self._sighting, used if used.any() else ~used, weighting)
+        sums = aggregate(self._sighting, weights, self._state.motion)
+        return np.array(sums.errors(sums.attitude_spectrum()[0][-1]))
+
+    @property
+    def bounds(self) -> Array:
+        """The funnels that hold them: |error| < bound. NaN until the observer has opened them."""
+        funnels, shape = self._state.funnels, self.estimate._rig.parameters.funnel
+        return np.array(funnels.bounds(self._state.stamp_ns, shape) if funnels else [np.nan] * 4)
+
+    def _used(self) -> Mask:
+        if self._trust is None:
+            return np.ones(len(self._sighting.whitening), dtype=bool)
+        return self._trust > 0

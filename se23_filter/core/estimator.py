@@ -1,0 +1,31 @@
+"""What the timeline needs of an estimator."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.state import Sample, State
+from se23_filter.core.types import Array, Vector
+from se23_filter.core.unrolled import Motion
+
+
+class Fusion(NamedTuple):
+    """The state after a frame, and each measurement's weight in it (None: all in full)."""
+
+    state: State
+    trust: Array | None
+
+
+class Estimator(Protocol):
+    """Pure functions of their arguments, so that history can be replayed."""
+
+    def predict(
+        self, motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: float, /
+    ) -> Motion:
+        """The motion after dt under a bias-corrected angular rate and specific force."""
+
+    def fuse(
+        self, prior: State, sighting: Sighting, recent: Sequence[Sample], parameters: Parameters, /
+    ) -> Fusion:
+        """The correction. `recent` are the IMU samples up to the frame."""

@@ -1,0 +1,286 @@
+"""The one way in: IMU samples and frames in arrival order, estimates out."""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from se23_filter.core import limits, start
+from se23_filter.core.algorithm1 import Algorithm1
+from se23_filter.core.diagnosis import diagnose
+from se23_filter.core.diagnosis.window import Window
+from se23_filter.core.errors import InputError
+from se23_filter.core.estimate import Estimate, Rig, Update
+from se23_filter.core.estimator import Estimator, Fusion
+from se23_filter.core.imu_order import ImuOrder, Jump
+from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
+from se23_filter.core.intake import sight
+from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.monitor import Monitor
+from se23_filter.core.mountings import Mountings
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.pose import IDENTITY, Pose
+from se23_filter.core.recording import Input
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.state import Sample, State
+from se23_filter.core.status import Finding, Mode, Status
+from se23_filter.core.supervisor import Supervisor
+from se23_filter.core.timeline import Timeline
+from se23_filter.core.types import NANOSECOND, LandmarkId
+from se23_filter.core.waiting_room import WaitingRoom
+
+Landmarks = LandmarkMap | Mapping[LandmarkId, Numbers]
+
+
+class Navigator:
+    """Estimates attitude, position, velocity and IMU biases from an IMU and known landmarks.
+
+    `landmarks` is a `LandmarkMap` or positions by id; `parameters` is a `Parameters` or values
+    by dotted name. `on_estimate` is called for each IMU sample that gives an estimate, and
+    `on_update` for each fused frame. Stamps are integer nanoseconds.
+    """
+
+    def __init__(
+        self,
+        landmarks: Landmarks | None = None,
+        parameters: Parameters | Mapping[str, object] | None = None,
+        *,
+        on_estimate: Callable[[Estimate], None] | None = None,
+        on_update: Callable[[Update], None] | None = None,
+    ) -> None:
+        if not isinstance(parameters, Parameters):
+            parameters = Parameters().updated(parameters or {})
+        self._parameters = parameters
+        self._on_estimate, self._on_update = on_estimate, on_update
+        self._counts: Counter[str] = Counter()
+        self._order = ImuOrder(self._counts)
+        self._waiting = WaitingRoom(self._counts)
+        self._monitor = Monitor(self._counts)
+        self._mountings = Mountings(parameters)
+        self._imu_frame_id = ""
+        self._timeline: Timeline | None = None
+        self._first_pose: Pose | None = None
+        self._learnt: State | None = None  # whose calibration outlives a reset to a pose
+        self._rig = self._current_rig()
+        self._landmarks: LandmarkMap | None = None
+        if landmarks is not None:
+            self.set_landmarks(landmarks)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The estimate at the latest IMU sample, with every frame so far; None before a pose."""
+        timeline = self._timeline
+        if timeline is None or timeline.state is None:
+            return None
+        sample = timeline.samples[-1]
+        return Estimate(sample.stamp_ns, timeline.motion, timeline.state, sample, self._rig)
+
+    @property
+    def landmarks(self) -> LandmarkMap | None:
+        """The map in use."""
+        return self._landmarks
+
+    @property
+    def parameters(self) -> Parameters:
+        """The parameters in use."""
+        return self._parameters
+
+    def add_imu(
+        self, stamp_ns: int, gyro: Numbers, accel: Numbers, frame_id: str = ""
+    ) -> Estimate | None:
+        """Takes an IMU sample, and returns the estimate at its stamp.
+
+        None comes back before the first pose, and for a sample that is dropped or, being the
+        first after a jump in time, held until the next one bears it out.
+        """
+        sample = self._sample(stamp_ns, gyro, accel)
+        if sample is None:
+            return None
+        if frame_id != self._imu_frame_id:
+            self._imu_frame_id = frame_id
+            self._mountings.set_imu_frame(frame_id)
+            self._remount()
+        if self._order.follows(sample.stamp_ns):
+            return self._advance(sample, False)
+
+        released = self._order.resolve(sample)
+        if released is None:
+            return None
+        jump, samples = released
+        if jump is Jump.RESTART:
+            self.reset()
+            self._waiting.start_over(samples[0].stamp_ns)
+        else:
+            self._monitor.note_gap(samples[0].stamp_ns)
+        return [self._advance(each, jump is Jump.GAP and each is samples[0]) for each in samples][
+            -1
+        ]
+
+    def add_frame(self, frame: Frame) -> None:
+        """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
+        offset_ns = round(self._parameters.camera.time_offset / NANOSECOND)
+        stamp_ns = _whole(frame.stamp_ns) + offset_ns
+        if self._landmarks is None:
+            self._counts["frames_no_map"] += 1
+            return
+        unknown = self._counts["landmarks_unknown"]
+        sighting = sight(frame, stamp_ns, self._landmarks, self._parameters.noise, self._counts)
+        if self._counts["landmarks_unknown"] > unknown:
+            self._monitor.note_unknown(frame.ids, self._landmarks)
+        self._monitor.note_frame(stamp_ns, sighting)
+        if sighting is None:
+            return
+
+        timeline = self._timeline
+        if timeline is None or stamp_ns > timeline.samples[-1].stamp_ns:
+            self._waiting.add(sighting, timeline.samples[-1].stamp_ns if timeline else None)
+        elif stamp_ns < timeline.oldest_ns:
+            self._waiting.turn_away(sighting)
+        else:
+            self._insert(timeline, sighting)
+
+    def add(self, item: Input) -> Estimate | None:
+        """Takes any kind of input, as a recording yields them."""
+        if isinstance(item, ImuSample):
+            return self.add_imu(*item)
+        if isinstance(item, Frame):
+            self.add_frame(item)
+        elif isinstance(item, Transform):
+            self.set_transform(item)
+        else:
+            self.set_landmarks(item)
+        return None
+
+    def set_landmarks(self, landmarks: Landmarks) -> None:
+        """Replaces the map. If that moves the robot, its pose is acquired again."""
+        if not isinstance(landmarks, LandmarkMap):
+            landmarks = LandmarkMap(landmarks.keys(), np.array(list(landmarks.values()), object))
+        self._landmarks = landmarks
+
+    def set_transform(self, transform: Transform) -> None:
+        """Adds a rigid mounting, as from /tf_static."""
+        self._mountings.add(transform)
+        self._remount()
+
+    def set_parameters(self, parameters: Parameters) -> None:
+        """Changes gains and noise figures while running. Any other change is refused."""
+        old, new = self._parameters.flat(), parameters.flat()
+        for declared in parameters.declarations():
+            if not declared.live and old[declared.name] != new[declared.name]:
+                raise InputError(f"parameter {declared.name} cannot change while running")
+        self._parameters = parameters
+        self._rig = self._current_rig()
+        if self._timeline:
+            self._timeline.parameters = parameters
+
+    def reset(self, pose: Pose | None = None) -> None:
+        """Starts over. Given the base frame's pose, starts from there and keeps the biases."""
+        self._first_pose = pose and Pose.checked(*pose)
+        self._learnt = self._timeline.state if pose and self._timeline else None
+        self._timeline = None
+        self._counts["resets"] += 1
+        self._monitor.forget()
+
+    def status(self) -> Status:
+        """The mode, rates, delay and counts."""
+        estimate = self.estimate
+        return self._monitor.status(estimate.mode if estimate else Mode.WAITING)
+
+    def diagnose(self) -> list[Finding]:
+        """What is wrong with the last few seconds of input. It takes a few milliseconds."""
+        return diagnose(
+            Window(self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters)
+        )
+
+    def _sample(self, stamp_ns: int, gyro: Numbers, accel: Numbers) -> Sample | None:
+        try:
+            (wx, wy, wz), (ax, ay, az) = map(float, gyro), map(float, accel)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("an IMU sample needs 3 numbers of gyro and 3 of accel") from None
+        w, a = self._parameters.imu.gyro_scale, self._parameters.imu.accel_scale
+        rate, force = (w * wx, w * wy, w * wz), (a * ax, a * ay, a * az)
+        if math.hypot(*rate) < limits.ANGULAR_RATE and math.hypot(*force) < limits.SPECIFIC_FORCE:
+            return Sample(_whole(stamp_ns), rate, force, self._order.period_ns)
+        self._counts["imu_invalid"] += 1
+        return None
+
+    def _advance(self, sample: Sample, after_gap: bool) -> Estimate | None:
+        self._monitor.samples.append(sample)
+        self._counts["imu_samples"] += 1
+        timeline = self._timeline
+        if timeline is None:
+            timeline = self._timeline = self._begin(sample)
+            for sighting in self._waiting.due(sample.stamp_ns):
+                if sighting.stamp_ns == sample.stamp_ns:
+                    self._insert(timeline, sighting)
+                else:
+                    self._counts["frames_before_start"] += 1
+        else:
+            if self._waiting.frames:
+                for sighting in self._waiting.due(sample.stamp_ns):
+                    if mounted := self._mounted(sighting):
+                        timeline.expect(mounted)
+            timeline.advance(sample, after_gap=after_gap)
+        if timeline.state is None:
+            return None
+        estimate = Estimate(sample.stamp_ns, timeline.motion, timeline.state, sample, self._rig)
+        if self._on_estimate:
+            self._on_estimate(estimate)
+        return estimate
+
+    def _begin(self, sample: Sample) -> Timeline:
+        parameters, pose, state = self._parameters, self._first_pose, None
+        if pose is None and parameters.initial.mode == "given":
+            pose = Pose.checked(parameters.initial.position, parameters.initial.quaternion_xyzw)
+        if pose:
+            imu_pose = pose @ self._mountings.imu_in_base
+            state = start.at_pose(sample.stamp_ns, imu_pose, [sample], parameters)
+            state = start.keeping(state, self._learnt) if self._learnt else state
+        estimator: Estimator = Supervisor(hybrid=parameters.estimator == "hybrid")
+        if parameters.estimator == "algorithm1":
+            estimator = Algorithm1()
+        return Timeline(estimator, parameters, sample, state, self._report)
+
+    def _insert(self, timeline: Timeline, sighting: Sighting) -> None:
+        if timeline.has_fused(sighting):
+            self._counts["frames_duplicate"] += 1
+        elif mounted := self._mounted(sighting):
+            timeline.insert(mounted)
+
+    def _mounted(self, sighting: Sighting) -> Sighting | None:
+        mounting = self._mountings.sensor_in_imu(sighting.frame_id)
+        if mounting is None:
+            self._counts["frames_no_transform"] += 1
+            return None
+        return sighting if mounting == IDENTITY else sighting.mounted(mounting)
+
+    def _remount(self) -> None:
+        """A state that began with the IMU in the wrong place is worth nothing."""
+        rig, self._rig = self._rig, self._current_rig()
+        if rig.base_in_imu != self._rig.base_in_imu:
+            self._timeline = None
+
+    def _current_rig(self) -> Rig:
+        imu = self._mountings.imu_in_base
+        return Rig(self._parameters, None if imu == IDENTITY else imu.inverse())
+
+    def _report(
+        self, sighting: Sighting, before: State | None, fusion: Fusion | None, sample: Sample
+    ) -> None:
+        self._monitor.note_fusion(sighting, before, fusion)
+        if fusion and self._on_update:
+            state = fusion.state
+            estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
+            self._on_update(Update(estimate, sighting, fusion.trust))
+
+
+def _whole(stamp_ns: int) -> int:
+    try:
+        stamp = operator.index(stamp_ns)
+    except TypeError:
+        raise InputError(f"a stamp must be integer nanoseconds, not {stamp_ns!r:.40}") from None
+    if stamp.bit_length() > 63:
+        raise InputError("a stamp must fit in 64 bits: is it in nanoseconds?")
+    return stamp

@@ -1,0 +1,57 @@
+"""What the estimators know at one instant. States never change, so history is cheap to keep."""
+
+from typing import NamedTuple
+
+from se23_filter.core.funnel import Funnels
+from se23_filter.core.status import Mode
+from se23_filter.core.types import Array, Vector
+from se23_filter.core.unrolled import Motion
+
+# The error is right-invariant, and taken about an anchor c near the robot so that the map's
+# origin does not matter:  R = exp(phi) R^,  P - c = exp(phi) (P^ - c) + rho,
+# V = exp(phi) V^ + nu,  b = b^ + db,  g = exp(psi) g^.
+ATTITUDE, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS, TILT = (
+    slice(start, start + 3) for start in range(0, 18, 3)
+)
+POSE = slice(0, 6)
+MOTION = slice(0, 9)
+BIASES = slice(9, 15)
+CALIBRATION = slice(9, 18)  # biases and tilt: slow to learn, and kept through a loss
+DIMENSION = 18
+
+
+class Evidence(NamedTuple):
+    """What the supervisor remembers of past frames."""
+
+    mode: Mode
+    since_ns: int  # when that mode began
+    used_ns: int  # when a landmark was last used
+    interval: float = 0.0  # s, over which that frame's correction flowed
+    agreements: int = 0  # frames in a row that agreed with the estimate
+    contradictions: int = 0  # frames in a row that agreed on another pose
+    rejected_since_ns: int | None = None  # start of a run of frames with nothing usable
+    tag_credit: int = 0  # frames whose tag orientations agreed, less those that did not
+    given: Motion | None = None  # the configured start, until a frame has judged it
+
+
+class State(NamedTuple):
+    """The IMU's motion in the map, its biases, gravity, and the covariance of their error."""
+
+    stamp_ns: int
+    motion: Motion
+    gyro_bias: Vector
+    accel_bias: Vector
+    gravity: Vector
+    covariance: Array
+    anchor: Vector
+    funnels: Funnels | None
+    evidence: Evidence
+
+
+class Sample(NamedTuple):
+    """A checked IMU sample in SI units."""
+
+    stamp_ns: int
+    gyro: Vector
+    accel: Vector
+    period_ns: float  # the IMU's usual step, which turns a noise density into this sample's

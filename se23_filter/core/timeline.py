@@ -1,0 +1,202 @@
+"""Runs an estimator through time, and goes back for frames that arrive late.
+
+The state is a function of the samples and frames sorted by stamp, whatever order they came in:
+a late frame returns to the last checkpoint before it, and the rest is run again.
+"""
+
+import math
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from se23_filter.core import limits, start
+from se23_filter.core.consensus import find_consensus
+from se23_filter.core.covariance import propagated
+from se23_filter.core.estimator import Estimator, Fusion
+from se23_filter.core.parameters import Imu, Parameters
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.state import Sample, State
+from se23_filter.core.types import NANOSECOND, NO_ROTATION, ZERO
+from se23_filter.core.unrolled import Motion, add, mean_reading, scale
+
+# The covariance costs ten times what the motion does, so it moves only at frames and this often.
+CHECKPOINT_NS = 100_000_000
+RECENT_SAMPLES = 40
+
+# What a robot may do unseen during a gap in the IMU, as sigmas.
+UNSEEN_RATE = 0.5  # rad/s
+UNSEEN_ACCELERATION = 2.0  # m/s^2
+LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing of its inside
+LONGEST_COAST = 10.0  # s
+
+_stamp = itemgetter(0)
+
+
+class Checkpoint(NamedTuple):
+    """The state at one time (None before the first pose), and the frame that made it, if any."""
+
+    stamp_ns: int
+    state: State | None
+    sighting: Sighting | None = None
+
+
+class Timeline:
+    """`state` is the latest checkpoint's, and `motion` is carried from it to the latest sample."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        parameters: Parameters,
+        first: Sample,
+        state: State | None,
+        on_fusion: Callable[[Sighting, State | None, Fusion | None, Sample], None],
+    ) -> None:
+        self.parameters = parameters
+        self.state = state
+        self.motion: Motion = state.motion if state else (NO_ROTATION, ZERO, ZERO)
+        self.samples = [first]
+        self._estimator = estimator
+        self._predict = estimator.predict
+        self._on_fusion = on_fusion
+        self._now_ns = self._checkpoint_ns = first.stamp_ns
+        self._checkpoints = [Checkpoint(first.stamp_ns, state)]
+        self._due: list[tuple[int, Sighting, bool]] = []  # by stamp; True if not yet reported
+        self._gap_ends: set[int] = set()
+
+    @property
+    def oldest_ns(self) -> int:
+        """The earliest stamp that a frame may have."""
+        horizon = self.samples[-1].stamp_ns - round(self.parameters.history / NANOSECOND)
+        return max(horizon, self._checkpoints[0].stamp_ns)
+
+    def has_fused(self, sighting: Sighting) -> bool:
+        """Whether this very frame is in the history."""
+        for stamp_ns, _, other in reversed(self._checkpoints):
+            if stamp_ns < sighting.stamp_ns:
+                break
+            if other and stamp_ns == sighting.stamp_ns and other.repeats(sighting):
+                return True
+        return False
+
+    def expect(self, sighting: Sighting) -> None:
+        """Takes a frame that the next sample will reach."""
+        insort(self._due, (sighting.stamp_ns, sighting, True), key=_stamp)
+
+    def advance(self, sample: Sample, *, after_gap: bool = False) -> None:
+        """Moves on to a later sample."""
+        if after_gap:
+            self._gap_ends.add(sample.stamp_ns)
+        self.samples.append(sample)
+        before_ns = self._checkpoint_ns
+        self._run(len(self.samples) - 1)
+        if self._checkpoint_ns != before_ns or len(self.samples) > limits.HISTORY_SAMPLES:
+            self._forget()
+
+    def insert(self, sighting: Sighting) -> None:
+        """Fuses a frame stamped from `oldest_ns` to the latest sample, at its own time."""
+        if sighting.stamp_ns == self._now_ns:
+            self._fuse(sighting, True, len(self.samples) - 1, self.parameters.imu)
+        else:
+            kept = bisect_right(self._checkpoints, sighting.stamp_ns, key=_stamp)
+            undone = self._checkpoints[kept:]
+            del self._checkpoints[kept:]
+            self._due = [(stamp_ns, seen, False) for stamp_ns, _, seen in undone if seen]
+            self.expect(sighting)
+            self._return_to(self._checkpoints[-1])
+            first = max(bisect_left(self.samples, self._now_ns, key=_stamp), 1)
+            for index in range(first, len(self.samples)):
+                self._run(index)
+        self._forget()
+
+    def _run(self, index: int) -> None:
+        """From now to the sample at the index, through the frames between."""
+        before, after = self.samples[index - 1], self.samples[index]
+        noise, in_gap = self.parameters.imu, after.stamp_ns in self._gap_ends
+        if in_gap:
+            self._checkpoint(self._settled(noise))
+            noise = _blind(noise, (after.stamp_ns - before.stamp_ns) * NANOSECOND)
+        while self._due and self._due[0][0] <= after.stamp_ns:
+            stamp_ns, sighting, fresh = self._due.pop(0)
+            self._move(before, after, stamp_ns, in_gap)
+            self._fuse(sighting, fresh, index, noise)
+        self._move(before, after, after.stamp_ns, in_gap)
+        if in_gap or self._now_ns - self._checkpoint_ns >= CHECKPOINT_NS:
+            self._checkpoint(self._settled(noise))
+
+    def _move(self, before: Sample, after: Sample, until_ns: int, in_gap: bool) -> None:
+        """Predicts with the readings interpolated to the middle of the step."""
+        state, step_ns = self.state, until_ns - self._now_ns
+        self._now_ns = until_ns
+        if state is None or step_ns == 0:
+            return
+        dt, span_ns = step_ns * NANOSECOND, after.stamp_ns - before.stamp_ns
+        if in_gap and span_ns * NANOSECOND > LONGEST_BRIDGE:
+            attitude, position, velocity = self.motion
+            travel = scale(velocity, min(dt, LONGEST_COAST))
+            self.motion = attitude, add(position, travel), velocity
+            return
+        share = (until_ns - before.stamp_ns - step_ns / 2) / span_ns
+        rate = mean_reading(before.gyro, after.gyro, share, state.gyro_bias)
+        force = mean_reading(before.accel, after.accel, share, state.accel_bias)
+        self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
+
+    def _fuse(self, sighting: Sighting, fresh: bool, index: int, noise: Imu) -> None:
+        recent = self.samples[max(index + 1 - RECENT_SAMPLES, 0) : index + 1]
+        prior = before = self._settled(noise)
+        if prior is None and (consensus := find_consensus(sighting)):
+            prior = start.at_frame(self._now_ns, consensus, recent, self.parameters)
+        fusion = prior and self._fusion(prior, sighting, recent)
+        self._checkpoint(fusion.state if fusion else None, sighting)
+        if fresh:
+            self._on_fusion(sighting, before, fusion, recent[-1])
+
+    def _fusion(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
+        """The estimator's result; a frame that breaks its arithmetic counts as rejected."""
+        try:
+            fusion = self._estimator.fuse(prior, sighting, recent, self.parameters)
+            _, (_, position, velocity), gyro_bias, accel_bias, *_ = fusion.state
+            if math.hypot(*position, *velocity, *gyro_bias, *accel_bias) < 1e3 * limits.COORDINATE:
+                return fusion
+        except np.linalg.LinAlgError:
+            pass
+        return Fusion(prior, np.zeros(len(sighting.whitening)))
+
+    def _settled(self, noise: Imu) -> State | None:
+        return self.state and propagated(self.state, self.motion, self._now_ns, noise)
+
+    def _checkpoint(self, state: State | None, sighting: Sighting | None = None) -> None:
+        self._checkpoints.append(Checkpoint(self._now_ns, state, sighting))
+        self._return_to(self._checkpoints[-1])
+
+    def _return_to(self, checkpoint: Checkpoint) -> None:
+        self._now_ns = self._checkpoint_ns = checkpoint.stamp_ns
+        self.state = checkpoint.state
+        if self.state:
+            self.motion = self.state.motion
+
+    def _forget(self) -> None:
+        """Drops what no late frame can need."""
+        checkpoints = self._checkpoints
+        if len(self.samples) > limits.HISTORY_SAMPLES:
+            self._checkpoint(self._settled(self.parameters.imu))
+            del checkpoints[:-1]
+        needed = bisect_right(checkpoints, self.oldest_ns, key=_stamp) - 1
+        del checkpoints[: max(needed, len(checkpoints) - limits.HISTORY_FRAMES)]
+        needed = bisect_left(self.samples, checkpoints[0].stamp_ns, key=_stamp)
+        del self.samples[: max(needed - RECENT_SAMPLES, 0)]
+        if self._gap_ends:
+            self._gap_ends = {end for end in self._gap_ends if end >= checkpoints[0].stamp_ns}
+
+
+def _blind(noise: Imu, gap: float) -> Imu:
+    """Noise densities that add up, over a gap, to what an unseen motion would do."""
+    root = math.sqrt(min(gap, LONGEST_COAST))
+    return replace(
+        noise,
+        gyro_noise=math.hypot(noise.gyro_noise, UNSEEN_RATE * root),
+        accel_noise=math.hypot(noise.accel_noise, UNSEEN_ACCELERATION * root),
+    )
