@@ -1,5 +1,6 @@
 """rosbag2's SQLite storage, in every schema version."""
 
+import os
 import shutil
 import sqlite3
 from contextlib import ExitStack, closing
@@ -13,6 +14,7 @@ from se23_filter.formats.bags.unpacking import (
     DamageError,
     Sink,
     Topic,
+    check_size,
     unpack_message,
 )
 
@@ -21,29 +23,36 @@ MAGIC = b"SQLite format 3\0"
 
 def scan(path: Path, sink: Sink, allowance: Allowance) -> None:
     """Give the file's topics and messages to the sink."""
+    torn = _torn_bytes(path)
     with ExitStack() as stack:
         try:
-            database = stack.enter_context(closing(_connect(path, stack)))
-            database.text_factory = lambda data: data.decode(errors="replace")
+            database = stack.enter_context(closing(_connect(path, torn, stack)))
             # Without this SQLite refuses a file that is shorter than its header says.
             database.execute("PRAGMA writable_schema = ON")
             _messages(database, _topics(database, sink), sink, allowance)
-            (page_size,) = database.execute("PRAGMA page_size").fetchone()
-        except sqlite3.DatabaseError:
+        except (sqlite3.DatabaseError, UnicodeError):
             raise DamageError from None
-    if path.stat().st_size % page_size:
+    if torn:
         raise DamageError
 
 
-def _connect(path: Path, stack: ExitStack) -> sqlite3.Connection:
-    """The bag is never written to. A killed recorder's journal is applied to a copy."""
+def _torn_bytes(path: Path) -> int:
+    """The size of an unfinished last page. SQLite would fill its rows up with zeros, silently."""
+    with path.open("rb") as file:
+        page_size = int.from_bytes(file.read(18)[16:], "big")
+    return path.stat().st_size % (page_size if page_size > 1 else 2**16)
+
+
+def _connect(path: Path, torn: int, stack: ExitStack) -> sqlite3.Connection:
+    """The bag is never written to: a killed recorder's file is mended in a copy."""
     journals = [Path(f"{path}-{ending}") for ending in ("wal", "journal")]
     journals = [journal for journal in journals if journal.is_file() and journal.stat().st_size]
-    if not journals:
+    if not journals and not torn:
         return sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
     folder = Path(stack.enter_context(TemporaryDirectory()))
     for file in (path, *journals):
         shutil.copyfile(file, folder / file.name)
+    os.truncate(folder / path.name, path.stat().st_size - torn)
     return sqlite3.connect(folder / path.name)
 
 
@@ -76,8 +85,7 @@ def _messages(
         f"THEN data END FROM messages NOT INDEXED WHERE topic_id IN ({','.join(map(str, keys))})"
     )
     for topic, arrival_ns, size, data in rows:
-        if size and size > MESSAGE_BYTES:
-            raise InputError(f"a record of {size} bytes is over the limit of {MESSAGE_BYTES}")
-        if not (isinstance(arrival_ns, int) and isinstance(data, bytes)):
+        check_size(size or 0)
+        if not (topic in keys and isinstance(arrival_ns, int) and isinstance(data, bytes)):
             raise DamageError
         sink.add(keys[topic], arrival_ns, unpack_message(data, allowance))

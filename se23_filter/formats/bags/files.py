@@ -5,8 +5,6 @@ import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import yaml
-
 from se23_filter.core.errors import InputError
 from se23_filter.formats.bags import db3, mcap, ros1
 from se23_filter.formats.bags.unpacking import (
@@ -17,6 +15,7 @@ from se23_filter.formats.bags.unpacking import (
     Sink,
     Unpacked,
 )
+from se23_filter.formats.documents import read_document
 
 logger = logging.getLogger(__name__)
 
@@ -110,10 +109,10 @@ def _bag_files(folder: Path) -> list[Path]:
 def _listed_names(folder: Path) -> list[str]:
     """The file names in the metadata. Old bags put their folder's first name before each."""
     try:
-        metadata = yaml.safe_load((folder / METADATA).read_bytes())
-        paths = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
+        metadata = read_document(folder / METADATA)["rosbag2_bagfile_information"]
+        paths = [entry.text() for entry in metadata["relative_file_paths"].entries()]
         return list(dict.fromkeys(re.split(r"[/\\]", path)[-1] for path in paths))
-    except (OSError, yaml.YAMLError, KeyError, TypeError):
+    except (OSError, InputError):
         return []
 
 

@@ -32,7 +32,7 @@ class Roles:
 def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -> bool:
     """Decided before the other topics are known. Never true of images or a lidar's clouds."""
     if topic.type == CLOUD:
-        names = ("features", "landmarks", *parameters.topics.detectors)
+        names = ("features", "landmarks", *parameters.topics.detector_topics)
         return any(_is_called(topic, name) for name in names)
     if topic.type in POSE_TYPES:
         return _is_called(topic, truth_topic or TRUTH_TOPIC)
@@ -50,7 +50,9 @@ def assign_roles(
         return _resolve([topic for topic in kept if topic.type in types], name, imu[0].name)
 
     detectors = find("features", *ADAPTERS)
-    for name in parameters.topics.detectors:
+    if not parameters.topics.detector_topics:
+        detectors += find("tf", TF)
+    for name in parameters.topics.detector_topics:
         named = [topic for topic in counts if _is_called(topic, name)]
         if named and not any(topic.type in ADAPTERS for topic in named):
             raise InputError(f"{_listing(named)} is not a detector's type: {', '.join(ADAPTERS)}")

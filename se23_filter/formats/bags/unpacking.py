@@ -81,9 +81,8 @@ class Span:
 
     def take(self, size: int) -> bytes:
         """Exactly this many bytes."""
-        if MESSAGE_BYTES < size <= self.left:
-            raise InputError(f"a record of {size} bytes is over the limit of {MESSAGE_BYTES}")
         self._advance(size)
+        check_size(size)
         data: bytes = self.stream.read(size)
         if len(data) < size:
             raise DamageError
@@ -148,12 +147,17 @@ class _Window(io.RawIOBase):
         return data
 
 
+def check_size(size: int) -> None:
+    """Refuse a message that is too large to hold."""
+    if size > MESSAGE_BYTES:
+        raise InputError(f"a message is larger than the limit of {MESSAGE_BYTES} bytes")
+
+
 def unpack_message(data: bytes, allowance: Allowance) -> bytes:
     """A rosbag2 message, which may be compressed on its own. CDR never starts as zstd does."""
     if not data.startswith(ZSTD_MAGIC):
         return data
     contents = Unpacked(io.BytesIO(data), len(data), "zstd").read(MESSAGE_BYTES + 1)
-    if len(contents) > MESSAGE_BYTES:
-        raise InputError(f"a message unpacks to more than the limit of {MESSAGE_BYTES} bytes")
+    check_size(len(contents))
     allowance.spend(len(contents))
     return contents

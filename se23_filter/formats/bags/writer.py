@@ -4,8 +4,9 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from pathlib import Path
+from statistics import median_low
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -32,6 +33,7 @@ from se23_filter.formats.bags.decoding import standard_types
 from se23_filter.formats.bags.topics import TRUTH_TOPIC
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
 from se23_filter.formats.messages.common import Message
+from se23_filter.formats.output import new_folder
 
 # Version 9 writes QoS in a form that Humble cannot parse, and Humble has no MCAP by default.
 # Later distributions read version 8 and SQLite too.
@@ -43,27 +45,21 @@ Entry = tuple[int, str, Message]  # arrival, topic, message
 
 def write_bag(recording: Recording, path: Path, map_frame: str, base_frame: str) -> dict[str, int]:
     """Write a new folder, whole or not at all. Gives the number of messages on each topic."""
-    if os.path.lexists(path):
-        raise InputError(f"{path} exists already; a bag is never written over anything")
     entries = _inputs(recording, map_frame)
     if recording.truth is not None:
-        entries = chain(entries, _truth(recording.truth, map_frame, base_frame))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # rosbags gives SQLite its path as an unquoted URI, so a `#`, `?` or `%` in the user's
-        # would name another file. It gets a plain one, and the result is moved.
-        with (
-            TemporaryDirectory(dir=path.parent, prefix=".se23-") as beside,
-            TemporaryDirectory() as plain,
-        ):
+        truth = _truth(recording.truth, _recorder_lead_ns(recording), map_frame, base_frame)
+        entries = chain(entries, truth)
+    # rosbags gives SQLite its path as an unquoted URI, so a `#`, `?` or `%` in the user's would
+    # name another file. It gets a plain one, and the result is moved.
+    with new_folder(path) as draft, TemporaryDirectory() as plain:
+        try:
             counts = _write(entries, Path(plain, "recording"))
-            staged = Path(shutil.move(Path(plain, "recording"), beside))
-            for file in staged.iterdir():
-                with file.open("rb+") as written:
-                    os.fsync(written.fileno())
-            staged.rename(path)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
+        except sqlite3.Error as error:
+            raise InputError(f"cannot write {path} by way of {plain}: {error}") from None
+        shutil.move(Path(plain, "recording"), draft)
+        for file in draft.iterdir():
+            with file.open("rb+") as written:
+                os.fsync(written.fileno())
     return counts
 
 
@@ -121,7 +117,13 @@ def _with_map(recording: Recording) -> Iterator[Event]:
         yield event
 
 
-def _truth(truth: Trajectory, map_frame: str, base_frame: str) -> Iterator[Entry]:
+def _recorder_lead_ns(recording: Recording) -> int:
+    """Arrivals and stamps may be by clocks years apart, and a player would wait those years."""
+    leads = (at - item.stamp_ns for at, item in recording.events() if isinstance(item, ImuSample))
+    return median_low([*islice(leads, 9)] or [0])
+
+
+def _truth(truth: Trajectory, lead_ns: int, map_frame: str, base_frame: str) -> Iterator[Entry]:
     velocities = np.zeros((len(truth), 3)) if truth.velocities is None else truth.velocities
     rows = zip(truth.positions, truth.quaternions_xyzw, velocities, strict=True)
     unknown = np.zeros(36)
@@ -141,7 +143,7 @@ def _truth(truth: Trajectory, map_frame: str, base_frame: str) -> Iterator[Entry
             _new("geometry_msgs/PoseWithCovariance", pose, unknown),
             _new("geometry_msgs/TwistWithCovariance", twist, unknown),
         )
-        yield stamp, f"/{TRUTH_TOPIC}", odometry
+        yield stamp + lead_ns, f"/{TRUTH_TOPIC}", odometry
 
 
 def _imu(sample: ImuSample) -> Message:

@@ -99,7 +99,8 @@ def _points(cloud: Message, limit: int) -> Points | None:
     row_step = cloud.row_step or width * step  # some drivers leave it unset
     if not size and not height * width:
         return None
-    if row_step < width * step or size != height * row_step or not width:
+    padding = row_step - width * step  # in a sole row, a point's worth is a point left out
+    if not width or size != height * row_step or padding < 0 or (height == 1 and padding >= step):
         raise InputError(
             f"the cloud's sizes contradict each other: height {height}, width {width}, "
             f"point_step {step}, row_step {cloud.row_step} and {size} bytes of data"
@@ -155,19 +156,22 @@ def _ids(points: Points) -> list[LandmarkId]:
     ids: list[Any] = points["id"].tolist()
     kind = points.dtype["id"].kind
     if kind == "S":
-        ids = [name.partition(b"\0")[0].decode(errors="replace") for name in ids]
+        ids = [name.partition(b"\0")[0].decode(errors="surrogateescape") for name in ids]
+        if not all(name.isprintable() for name in ids):
+            raise InputError("the cloud's field 'id' has several bytes but is not UTF-8 text")
     return ids if kind in "iu" else list(map(canonical_id, ids))
 
 
 def _columns(points: Points, names: Sequence[str]) -> Array:
     values = np.empty((len(points), len(names)))
-    for index, name in enumerate(names):
-        values[:, index] = points[name]
+    with np.errstate(invalid="ignore"):  # widening a signalling NaN is no fault of ours
+        for index, name in enumerate(names):
+            values[:, index] = points[name]
     return values
 
 
 def _column(points: Points, name: str) -> Array | None:
-    return points[name].astype(float) if name in (points.dtype.fields or ()) else None
+    return _columns(points, [name])[:, 0] if name in (points.dtype.fields or ()) else None
 
 
 def _quaternions(points: Points) -> Array | None:

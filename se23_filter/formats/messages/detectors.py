@@ -48,7 +48,7 @@ def _tf(message: Message, landmarks: LandmarkMap | None) -> list[Frame]:
     return _frames(
         _Sighting(each.header, child, each.transform)
         for child, each in children
-        if _TAG_FRAME.fullmatch(child) or _is_mapped(child, landmarks)
+        if _TAG_FRAME.fullmatch(child) or _is_own_name(child, landmarks)
     )
 
 
@@ -105,6 +105,13 @@ def _detection(detection: Message, array: Message, landmarks: LandmarkMap | None
 
 def _is_mapped(name: str, landmarks: LandmarkMap | None) -> bool:
     return landmarks is not None and landmarks.row(name) is not None
+
+
+def _is_own_name(name: str, landmarks: LandmarkMap | None) -> bool:
+    """In the map as it stands, so that a frame called `wheel:3` is not taken for tag 3."""
+    if landmarks is None or (row := landmarks.row(name)) is None:
+        return False
+    return landmarks.ids[row] == canonical_id(name)
 
 
 def _header(item: Message, array: Message) -> Message:

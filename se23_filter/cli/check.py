@@ -1,0 +1,129 @@
+"""`se23 check`: the node's diagnoses for a recording, before anybody tunes anything."""
+
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import median
+
+from se23_filter.cli.progress import show_progress
+from se23_filter.core.inputs import ImuSample
+from se23_filter.core.navigator import Navigator
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.recording import Recording
+from se23_filter.core.status import COUNTS, Finding, Status
+from se23_filter.formats.parameter_files import load_parameters
+from se23_filter.formats.recordings import open_recording
+from se23_filter.simulation import flight
+from se23_filter.simulation.arguments import add_parameter_arguments
+from se23_filter.simulation.source import load_source
+
+INTERVAL_NS = 1_000_000_000  # of the recording, between diagnoses, as in the node
+
+NO_FEATURES = Finding(
+    "no_features",
+    "The recording has no landmark measurements, so only its IMU was checked.",
+    "Name the detector's topic with --set topics.detectors=[TOPIC], or give --features FILE.",
+)
+TOO_SHORT = Finding(
+    "too_short",
+    "The recording is too short to judge its units, gravity or rates.",
+    "Record ten seconds or more, with the robot at rest for the first few.",
+)
+
+
+@dataclass
+class Examination:
+    """The filter's status about once a second, and the first finding of each kind."""
+
+    seconds: float = 0.0
+    statuses: list[Status] = field(default_factory=list)
+    findings: dict[str, Finding] = field(default_factory=dict)
+    times: dict[str, list[float]] = field(default_factory=dict)  # at which each kind was found
+
+    def look(self, navigator: Navigator) -> None:
+        """Note what the navigator says now."""
+        self.statuses.append(navigator.status())
+        for code, finding in {each.code: each for each in navigator.diagnose()}.items():
+            self.findings.setdefault(code, finding)
+            self.times.setdefault(code, []).append(self.seconds)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """No ground truth or virtual landmarks: they would hide what the recording lacks."""
+    add = parser.add_argument
+    add("recording", metavar="RECORDING", help="a bag, an ASL folder or its zip, or `simulated`")
+    add("--landmarks", metavar="FILE", type=Path, help="the map, in place of `map_file`")
+    add("--features", metavar="FILE", type=Path, help="the measurements, as a table")
+    add_parameter_arguments(parser)
+
+
+def run(arguments: Namespace) -> int:
+    """Print rates, counts and findings. Findings are the result, so they do not fail it."""
+    parameters = load_parameters(arguments.config, arguments.set)
+    files = {"landmarks": arguments.landmarks, "features": arguments.features}
+    if arguments.recording == flight.NAME:
+        recording = load_source(flight.NAME, parameters, **files)
+    else:
+        recording = open_recording(Path(arguments.recording), parameters, **files)
+    with show_progress("checking", recording.sample_count) as advance:
+        examination = examine(recording, parameters, advance)
+    print(f"{recording.name}: {examination.seconds:.1f} s")
+    print(*_figures(examination.statuses), *_findings(examination), sep="\n")
+    return 0
+
+
+def examine(
+    recording: Recording, parameters: Parameters, advance: Callable[[int], None]
+) -> Examination:
+    """Run the filter over the recording, asking it for its diagnoses as the node does."""
+    navigator, examination = Navigator(recording.landmarks, parameters), Examination()
+    start_ns, looked_ns, samples = None, 0, 0
+    for arrival_ns, item in recording.events():
+        if start_ns is None:
+            start_ns = looked_ns = arrival_ns
+        navigator.add(item)
+        samples += isinstance(item, ImuSample)
+        examination.seconds = (arrival_ns - start_ns) * 1e-9
+        if abs(arrival_ns - looked_ns) >= INTERVAL_NS:
+            examination.look(navigator)
+            looked_ns = arrival_ns
+            advance(samples)
+    if not examination.statuses:
+        examination.findings[TOO_SHORT.code] = TOO_SHORT
+    examination.look(navigator)
+    if not recording.has_frames:
+        examination.findings[NO_FEATURES.code] = NO_FEATURES
+    return examination
+
+
+def _figures(statuses: list[Status]) -> Iterator[str]:
+    yield f"  IMU     {_usual(status.imu_rate for status in statuses):.1f} Hz"
+    if seeing := [status for status in statuses if status.frame_rate > 0]:
+        rate = _usual(status.frame_rate for status in seeing)
+        delay = median(status.frame_delay for status in seeing)
+        yield f"  frames  {rate:.1f} Hz, {round(1e3 * delay)} ms behind the IMU"
+    modes = Counter(status.mode for status in statuses).most_common()
+    yield "  mode    " + ", ".join(f"{mode} {n / len(statuses):.0%}" for mode, n in modes)
+    yield ""
+    for name, count in statuses[-1].counts.items():
+        if count:
+            yield f"{count:>10,}  {COUNTS.get(name, name)}"
+
+
+def _findings(examination: Examination) -> Iterator[str]:
+    yield ""
+    if not examination.findings:
+        yield "Nothing wrong was found."
+    for number, (code, finding) in enumerate(examination.findings.items(), start=1):
+        when = ""
+        if times := examination.times.get(code):
+            share = len(times) / len(examination.statuses)
+            when = f" (From {times[0]:.0f} s; {max(share, 0.01):.0%} of the time.)"
+        yield f"{number}. {finding.message}{when}"
+        yield f"   {finding.advice}"
+
+
+def _usual(rates: Iterable[float]) -> float:
+    return median([rate for rate in rates if rate > 0] or [0.0])
