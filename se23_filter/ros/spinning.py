@@ -31,7 +31,7 @@ def run_node(factory: Callable[[], Node]) -> int:
         pass
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 2
+        return 1
     finally:
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C

@@ -1,0 +1,63 @@
+"""Keeping the biases from one run to the next."""
+
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from se23_filter.core.errors import InputError
+from se23_filter.core.estimate import Estimate
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.status import Mode
+from se23_filter.formats.biases import load_biases, save_biases
+
+_SAVE_PERIOD = 60.0  # s; robots are switched off more often than they are shut down
+_log = logging.getLogger(__name__)
+
+
+def with_saved_biases(parameters: Parameters) -> Parameters:
+    """The parameters with the saved biases as the initial ones, if that was asked for."""
+    file, load = parameters.biases.file, parameters.biases.load
+    if not file:
+        if load:
+            raise InputError("parameter biases.load needs biases.file")
+        return parameters
+    path = Path(file).expanduser()
+    if not path.exists():
+        if load:
+            _log.warning("%s does not exist yet, so no saved biases are loaded.", path)
+        return parameters
+    gyro, accel = load_biases(path)  # even if unwanted: never overwrite a file of another kind
+    saved = {"initial.gyro_bias": gyro, "initial.accel_bias": accel}
+    return parameters.updated(saved) if load else parameters
+
+
+class BiasStore:
+    """Saves the biases last seen while tracking. A thread writes, so a slow disk delays nothing."""
+
+    def __init__(self, file: str) -> None:
+        self._file = file
+        self._unsaved: Estimate | None = None
+        self._saved_at = time.monotonic()
+        self._writer = ThreadPoolExecutor(max_workers=1)
+
+    def note(self, estimate: Estimate) -> None:
+        if self._file and estimate.mode is Mode.TRACKING:
+            self._unsaved = estimate
+            if time.monotonic() - self._saved_at > _SAVE_PERIOD:
+                self._save()
+
+    def close(self) -> None:
+        self._save()
+        self._writer.shutdown()
+
+    def _save(self) -> None:
+        if estimate := self._unsaved:
+            self._unsaved, self._saved_at = None, time.monotonic()
+            self._writer.submit(self._write, estimate.gyro_bias, estimate.accel_bias)
+
+    def _write(self, gyro: tuple[float, ...], accel: tuple[float, ...]) -> None:
+        try:
+            save_biases(Path(self._file).expanduser(), gyro, accel)
+        except (InputError, OSError) as error:
+            _log.warning("The biases were not saved: %s", error)

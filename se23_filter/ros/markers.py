@@ -1,0 +1,52 @@
+"""What RViz draws of the map: labelled landmarks, and rays to those in view."""
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+from se23_filter.core.estimate import Update
+from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.types import Vector
+from se23_filter.ros import messages
+
+# Of a large map only the nearest are drawn, since the IMU waits while Python builds markers.
+MOST_POINTS = 2000
+MOST_LABELS = 200
+MOST_RAYS = 200
+
+LANDMARK = ColorRGBA(r=1.0, g=0.75, b=0.2, a=1.0)
+ACCEPTED = ColorRGBA(r=0.2, g=0.85, b=0.4, a=1.0)
+REJECTED = ColorRGBA(r=1.0, g=0.2, b=0.2, a=1.0)
+_LABEL_LIFT = (0.0, 0.0, 0.15)  # m
+_RAY_LIFETIME = Duration(nanosec=500_000_000)
+
+
+def landmark_markers(frame_id: str, landmarks: LandmarkMap, viewer: Vector) -> list[Marker]:
+    """Replaces all that was drawn before."""
+    rows = np.argsort(np.linalg.norm(landmarks.positions - viewer, axis=1))[:MOST_POINTS]
+    points = _marker(frame_id, "landmarks", Marker.SPHERE_LIST)
+    points.scale.x = points.scale.y = points.scale.z = 0.1
+    points.points = [messages.point(position) for position in landmarks.positions[rows]]
+    markers = [Marker(header=points.header, action=Marker.DELETEALL), points]
+    for row in rows[:MOST_LABELS].tolist():
+        label = _marker(frame_id, "labels", Marker.TEXT_VIEW_FACING)
+        label.id, label.text, label.scale.z = row, str(landmarks.ids[row]), 0.12
+        label.pose.position = messages.point(landmarks.positions[row] + _LABEL_LIFT)
+        markers.append(label)
+    return markers
+
+
+def ray_marker(frame_id: str, update: Update) -> Marker:
+    """From the sensor to where it measured each landmark, so that a wrong one visibly misses."""
+    rays = _marker(frame_id, "rays", Marker.LINE_LIST)
+    rays.scale.x, rays.lifetime = 0.01, _RAY_LIFETIME
+    sensor = messages.point(update.sensor_position)
+    for end, accepted in zip(update.measured_positions[:MOST_RAYS], update.accepted, strict=False):
+        rays.points += [sensor, messages.point(end)]
+        rays.colors += [ACCEPTED if accepted else REJECTED] * 2
+    return rays
+
+
+def _marker(frame_id: str, namespace: str, shape: int) -> Marker:
+    return Marker(header=messages.header(frame_id, 0), ns=namespace, type=shape, color=LANDMARK)
