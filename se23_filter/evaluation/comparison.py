@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from matplotlib.figure import Figure
 
-from se23_filter.core.types import Array
 from se23_filter.evaluation import drawing
 from se23_filter.evaluation.drawing import AMBER, BLUE, GREEN, GREY, INK, RED
 from se23_filter.evaluation.metrics import UNITS
-from se23_filter.evaluation.outcome import Outcome, label, printable
+from se23_filter.evaluation.outcome import Outcome, printable
+from se23_filter.evaluation.plots import course
 from se23_filter.formats.output import csv_text
 
 Runs = Mapping[str, Outcome]  # by the name of the config
@@ -46,7 +46,7 @@ def plot(runs: Runs) -> Figure:
     """Each error over time or, with no truth, the position. At least one run has states."""
     scored = {name: outcome for name, outcome in runs.items() if outcome.score}
     shown = scored or {name: outcome for name, outcome in runs.items() if outcome.log.states}
-    series = [_series(outcome) for outcome in shown.values()]
+    series = [course(outcome) for outcome in shown.values()]
     titles = list(series[0][1])
     figure = drawing.new_figure(0.7 + 1.45 * len(titles))
     grid = drawing.time_grid(figure, len(titles))
@@ -61,12 +61,3 @@ def plot(runs: Runs) -> Figure:
     names = [drawing.as_text(printable(name)) for name in shown]
     drawing.legend(grid[0, 0], min(len(names), 3), grid[0, 0].lines, names)
     return figure
-
-
-def _series(outcome: Outcome) -> tuple[Array, dict[str, Array]]:
-    if errors := outcome.errors:
-        norms = {f"{label(name)} error [{UNITS[name]}]": e for name, e in errors.norms().items()}
-        return outcome.seconds(errors.stamps_ns), norms
-    states = outcome.log.states
-    positions = {f"{axis} [m]": states.positions[:, i] for i, axis in enumerate("xyz")}
-    return outcome.seconds(states.stamps_ns), positions

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,39 +12,63 @@ from matplotlib.figure import Figure
 from se23_filter.core.trajectory import GAP_FACTOR
 from se23_filter.core.types import Array, Stamps
 
-BLUE, GREEN, RED, AMBER, GREY, INK = (
-    "#1d5fc2",
-    "#1f9d63",
-    "#d13b3b",
-    "#e9a126",
-    "#9aa4b2",
-    "#1c2430",
-)
-BAND = "#d9e4f5"
+BLUE, GREEN, RED, AMBER = "#1d5fc2", "#1f9d63", "#d13b3b", "#e9a126"
+INK, SOFT, GREY, GRID, BAND = "#1c2430", "#566173", "#9aa4b2", "#e2e6ec", "#d9e4f5"
 WIDTH = 10.4  # inches
 BUCKETS = 500  # a long line keeps the lowest and highest point in each
 
 
 def new_figure(height: float) -> Figure:
     """Not from pyplot, which would look for a screen and keep every figure alive."""
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    return Figure(figsize=(WIDTH, height))
 
 
 def style(axes: Axes, title: str) -> None:
     """A light grid, and the title where a y label would cost width."""
     # A given y spares matplotlib its slow search for a free place.
     axes.set_title(title, loc="left", y=1, pad=3, fontsize=9.5, color=INK)
-    axes.grid(color="#e8ebf0", linewidth=0.7)
+    axes.grid(color=GRID, linewidth=0.7)
     axes.set_axisbelow(True)
-    axes.tick_params(which="both", length=0, labelsize=8.5, labelcolor="#566173")
+    axes.tick_params(which="both", length=0, labelsize=8.5, labelcolor=SOFT)
+    axes.ticklabel_format(style="plain", useOffset=False)
     axes.margins(x=0)
     for side, spine in axes.spines.items():
         spine.set(visible=side == "bottom", color=GREY)
 
 
-def time_grid(figure: Any, rows: int, columns: int = 1, **options: Any) -> Any:
-    """A 2-D array of axes that share the time axis, in a figure or a part of one."""
-    grid = figure.subplots(rows, columns, sharex=True, squeeze=False, **options)
+def time_grid(
+    figure: Figure,
+    rows: int,
+    columns: int = 1,
+    *,
+    left: float = 0.0,
+    share_y: bool = False,
+    heights: Sequence[float] | None = None,
+) -> Any:
+    """A 2-D array of axes that share the time axis, from `left` (a share of the width) on.
+
+    The margins are fixed, in inches: an automatic layout would triple the time to draw.
+    """
+    height, gap_above, gap_beside = figure.get_figheight(), 0.33, 0.25 if share_y else 0.75
+    panel_width = (WIDTH * (1 - left) - 0.9 - gap_beside * (columns - 1)) / columns
+    panel_height = (height - 0.45) / rows - gap_above
+    layout = {
+        "left": left + 0.75 / WIDTH,
+        "right": 1 - 0.15 / WIDTH,
+        "top": 1 - gap_above / height,
+        "bottom": 0.45 / height,
+        "wspace": gap_beside / panel_width,
+        "hspace": gap_above / panel_height,
+        "height_ratios": heights,
+    }
+    grid = figure.subplots(
+        rows,
+        columns,
+        sharex=True,
+        sharey="row" if share_y else False,
+        squeeze=False,
+        gridspec_kw=layout,
+    )
     for axes in grid[-1]:
         axes.set_xlabel("time [s]", fontsize=9, color=INK)
     return grid
@@ -76,7 +101,13 @@ def band(axes: Axes, seconds: Array, half_widths: Array, label: str) -> None:
 
 def logarithmic(axes: Axes) -> None:
     """Decades only: minor ticks crowd a low panel and are slow to draw."""
+    values = np.concatenate([np.asarray(drawn.get_ydata()) for drawn in axes.lines])
+    decades = np.log10(values[(values > 0) & (values < np.inf)])
+    if not len(decades):
+        return
     axes.set_yscale("log")
+    # The few instants at which an error passes near zero would take most of the height.
+    axes.set_ylim(10 ** np.floor(np.percentile(decades, 3)), 10 ** np.ceil(decades.max() + 0.01))
     axes.minorticks_off()
     axes.yaxis.set_major_formatter("{x:g}")
 

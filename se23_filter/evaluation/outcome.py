@@ -63,7 +63,8 @@ class Outcome:
         """The results that matter most, as titles and values."""
         rows = []
         if score := self.score:
-            rows += [(label(name), f"{number(e)} {UNITS[name]}") for name, e in score.rmse.items()]
+            for name, error in score.rmse.items():
+                rows.append((f"{label(name)} error", f"{number(error)} {UNITS[name]}"))
             settled = "never" if score.settling_time is None else f"{score.settling_time:.2f} s"
             rows.append(("settled after", settled))
             if score.nees is not None:

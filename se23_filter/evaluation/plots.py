@@ -13,7 +13,7 @@ from se23_filter.evaluation import drawing
 from se23_filter.evaluation.drawing import AMBER, BLUE, GREEN, GREY, RED
 from se23_filter.evaluation.metrics import UNITS
 from se23_filter.evaluation.outcome import Outcome, label
-from se23_filter.evaluation.scene import draw_scene
+from se23_filter.evaluation.scene import SCENE_WIDTH, draw_scene
 
 MODE_COLOURS = {Mode.ACQUIRING: AMBER, Mode.TRACKING: GREEN, Mode.COASTING: GREY}
 AXIS_COLOURS = {"x": RED, "y": GREEN, "z": BLUE}
@@ -23,48 +23,48 @@ FUNNELS = ("e₁: attitude", "e₂: x [m]", "e₃: y [m]", "e₄: z [m]")
 def flight(outcome: Outcome) -> Figure:
     """The paper's figure: the scene, and beside it the errors or, with no truth, the state."""
     figure = drawing.new_figure(6)
-    halves = figure.add_gridspec(1, 2, width_ratios=(1.25, 1))
-    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     states, recording = outcome.log.states, outcome.recording
-    draw_scene(left, states, recording.truth, recording.landmarks)
-    if outcome.errors:
-        _draw_errors(right, outcome)
-        return figure
-    series = {f"{axis} [m]": states.positions[:, i] for i, axis in enumerate("xyz")}
-    if states.velocities is not None:
-        series["speed [m/s]"] = np.linalg.norm(states.velocities, axis=1)
-    for [axes], title in zip(drawing.time_grid(right, len(series)), series, strict=True):
+    draw_scene(figure, states, recording.truth, recording.landmarks)
+    seconds, series = course(outcome)
+    for [axes], title in zip(
+        drawing.time_grid(figure, len(series), left=SCENE_WIDTH), series, strict=True
+    ):
         drawing.style(axes, title)
-        drawing.line(axes, outcome.seconds(states.stamps_ns), series[title])
+        drawing.line(axes, seconds, series[title])
+        if outcome.errors:
+            drawing.logarithmic(axes)
     return figure
 
 
-def _draw_errors(figure: Any, outcome: Outcome) -> None:
-    assert outcome.errors
-    seconds, norms = outcome.seconds(outcome.errors.stamps_ns), outcome.errors.norms()
-    for [axes], name in zip(drawing.time_grid(figure, len(norms)), norms, strict=True):
-        drawing.style(axes, f"{label(name)} error [{UNITS[name]}]")
-        drawing.line(axes, seconds, norms[name])
-        drawing.logarithmic(axes)
+def course(outcome: Outcome) -> tuple[Array, dict[str, Array]]:
+    """Seconds, and by their titles the errors' sizes or, with no truth, position and speed."""
+    if errors := outcome.errors:
+        norms = {f"{label(name)} error [{UNITS[name]}]": e for name, e in errors.norms().items()}
+        return outcome.seconds(errors.stamps_ns), norms
+    states = outcome.log.states
+    series = {f"{axis} [m]": states.positions[:, i] for i, axis in enumerate("xyz")}
+    if states.velocities is not None:
+        series["speed [m/s]"] = np.linalg.norm(states.velocities, axis=1)
+    return outcome.seconds(states.stamps_ns), series
 
 
 def funnels(outcome: Outcome) -> Figure | None:
     """The four errors that the filter measures for itself, inside their bounds."""
     details = outcome.log.details
-    if not details or not np.isfinite(details.updates.errors).any():
+    if not details or not np.isfinite(details.updates.bounds).any():
         return None
     updates = details.updates
-    seconds = outcome.seconds(updates.stamps_ns)
+    opened = np.isfinite(updates.bounds).all(axis=1)
+    seconds = outcome.seconds(updates.stamps_ns[opened])
+    errors, bounds = updates.errors[opened].T, updates.bounds[opened].T
     figure = drawing.new_figure(4.4)
     grid = drawing.time_grid(figure, 2, 2)
-    for i, (axes, title) in enumerate(zip(grid.flat, FUNNELS, strict=True)):
-        known = np.isfinite(updates.errors[:, i])
+    for axes, title, error, bound in zip(grid.flat, FUNNELS, errors, bounds, strict=True):
         drawing.style(axes, title)
-        drawing.band(axes, seconds[known], updates.bounds[known, i], "funnel")
-        drawing.line(axes, seconds[known], updates.errors[known, i], label="error")
+        drawing.band(axes, seconds, bound, "funnel")
+        drawing.line(axes, seconds, error, label="error")
         # Linear within the narrowest bound, so that both the start and the rest can be seen.
-        narrowest = np.nanmin(updates.bounds[:, i])
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(narrowest)), linscale=1.5)
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(bound.min())), linscale=1.5)
         axes.yaxis.set_major_formatter("{x:g}")
     drawing.legend(grid[0, 1], 2)
     return figure
@@ -78,7 +78,7 @@ def sigma_bands(outcome: Outcome) -> Figure | None:
     rows = list(_band_rows(outcome))
     seconds = outcome.seconds(log.states.stamps_ns[log.covariances.rows])
     figure = drawing.new_figure(0.5 + 1.35 * len(rows))
-    grid = drawing.time_grid(figure, len(rows), 3, sharey="row")
+    grid = drawing.time_grid(figure, len(rows), 3, share_y=True)
     for row, (name, sigmas, errors) in zip(grid, rows, strict=True):
         for i, axes in enumerate(row):
             drawing.style(axes, f"{label(name)} {'xyz'[i]} [{UNITS[name]}]")
@@ -131,7 +131,7 @@ def timeline(outcome: Outcome) -> Figure | None:
         return None
     seconds = outcome.seconds(log.states.stamps_ns)
     figure = drawing.new_figure(3.9)
-    grid = drawing.time_grid(figure, 3, gridspec_kw={"height_ratios": (1, 5, 4)})
+    grid = drawing.time_grid(figure, 3, heights=(1, 5, 4))
     modes, landmarks, tilt = grid[:, 0]
     _draw_modes(modes, seconds, log.modes)
 

@@ -19,9 +19,10 @@ section, dl div { background: white; border: 1px solid var(--line); border-radiu
 section { margin: 16px 0; padding: 18px 22px; overflow-x: auto }
 section.warning { border-left: 5px solid #e9a126 }
 dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(200px, 1fr)); gap: 12px }
-dl div { padding: 12px 18px }
+dl div { padding: 12px 16px }
 dt { color: var(--soft); font-size: 13px }
-dd { margin: 0; font-size: 22px; font-weight: 600 }
+dd { margin: 0; font-size: 22px; font-weight: 600; white-space: nowrap }
+small { color: var(--soft); font-size: 14px; font-weight: 400 }
 img { display: block; width: 100% }
 ul { margin: 6px 0 0; padding-left: 20px; overflow-wrap: anywhere }
 table { width: 100%; border-collapse: collapse; font-size: 14px }
@@ -61,7 +62,7 @@ _FIGURES = (
 def render(outcome: Outcome) -> str:
     """The page. Sections for which the run has no data are left out."""
     name = _text(outcome.recording.name)
-    cards = (f"<div><dt>{_text(t)}</dt><dd>{_text(v)}</dd></div>" for t, v in outcome.figures())
+    cards = (_card(title, value) for title, value in outcome.figures())
     parts = [
         _HEAD,
         f"<title>{name} - se23_filter</title>",
@@ -73,6 +74,11 @@ def render(outcome: Outcome) -> str:
         "</main></html>\n",
     ]
     return "\n".join(parts)
+
+
+def _card(title: str, value: str) -> str:
+    number, space, unit = value.partition(" ")
+    return f"<div><dt>{title}</dt><dd>{number}<small>{space}{unit}</small></dd></div>"
 
 
 def _findings(outcome: Outcome) -> Iterator[str]:

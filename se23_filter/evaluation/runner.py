@@ -1,10 +1,12 @@
 """Play a recording through a `Navigator`, and keep its numbers rather than its objects."""
 
+import logging
 from array import array
 from collections.abc import Callable
 
 import numpy as np
 
+from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate, Update
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.navigator import Navigator
@@ -18,6 +20,8 @@ from se23_filter.evaluation.run_log import Details, RunLog, Updates
 
 COVARIANCE_INTERVAL_NS = 100_000_000  # the longest that goes by without one
 DIAGNOSIS_INTERVAL_NS = 10_000_000_000
+MOST_REFUSALS = 10  # that are reported
+logger = logging.getLogger(__name__)
 
 
 class _Collector:
@@ -28,14 +32,14 @@ class _Collector:
         self.update_stamps, self.updates = array("q"), array("d")
         self.modes: list[tuple[int, Mode]] = []
         self._mode = Mode.WAITING
-        self._quiet_from = self._quiet_until = 0  # no covariance is due between these stamps
+        self._quiet_from, self._quiet_until = 0, -1  # no covariance is due between these stamps
 
     def add_estimate(self, estimate: Estimate) -> None:
         stamp = estimate.stamp_ns
         if estimate.mode is not self._mode:
             self._mode = estimate.mode
             self.modes.append((len(self.stamps), estimate.mode))
-        if not self._quiet_from <= stamp < self._quiet_until:
+        if not self._quiet_from <= stamp <= self._quiet_until:
             self._add_covariance(estimate)
         self.stamps.append(stamp)
         self.states.fromlist(
@@ -49,17 +53,17 @@ class _Collector:
         )
 
     def add_update(self, update: Update) -> None:
-        self._quiet_until = self._quiet_from
+        self._quiet_until = self._quiet_from - 1
         if self.detailed:
             used = int(update.accepted.sum())
             self.update_stamps.append(update.estimate.stamp_ns)
             self.updates.extend((used, len(update.ids) - used, *update.errors, *update.bounds))
 
     def _add_covariance(self, estimate: Estimate) -> None:
-        # Aim one sample early, so that the interval is never exceeded.
-        step = abs(estimate.stamp_ns - self.stamps[-1]) if self.stamps else COVARIANCE_INTERVAL_NS
-        self._quiet_from = estimate.stamp_ns
-        self._quiet_until = estimate.stamp_ns + COVARIANCE_INTERVAL_NS - 3 * step // 2
+        # The next is due at the last sample within the interval.
+        stamp = estimate.stamp_ns
+        step = abs(stamp - self.stamps[-1]) if self.stamps else COVARIANCE_INTERVAL_NS // 2
+        self._quiet_from, self._quiet_until = stamp, stamp + COVARIANCE_INTERVAL_NS - step
         self.rows.append(len(self.stamps))
         self.covariances.frombytes(estimate.pose_covariance.tobytes())
         if self.detailed:
@@ -95,9 +99,15 @@ def run_navigator(
         on_estimate=collector.add_estimate,
     )
     findings: dict[str, Finding] = {}
+    refusals: set[str] = set()
     start_ns, diagnosed_ns, samples = None, 0, 0
     for arrival_ns, item in recording.events():
-        navigator.add(item)
+        try:
+            navigator.add(item)
+        except InputError as error:  # the node, too, drops the message and goes on
+            if str(error) not in refusals and len(refusals) < MOST_REFUSALS:
+                refusals.add(str(error))
+                logger.warning("a message was dropped: %s", error)
         if not isinstance(item, ImuSample):
             continue
         if start_ns is None:

@@ -1,13 +1,14 @@
 """The files that a run leaves in its output folder."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
+from se23_filter.formats import decimals
 from se23_filter.formats.output import Content, write_files
 
 STATES = "states.csv"
@@ -18,7 +19,6 @@ REPORT = "report.html"
 FILES = (STATES, COVARIANCES, TRAJECTORY, SUMMARY, REPORT)
 SUMMARY_VERSION = 1
 
-_ROWS_AT_ONCE = 2000
 _STATE_COLUMNS = (
     "#timestamp [ns]",
     *(f"p_RS_R_{axis} [m]" for axis in "xyz"),
@@ -57,28 +57,20 @@ def states_csv(states: Trajectory) -> Iterator[str]:
     columns = [states.positions, quaternions[:, 3:], quaternions[:, :3]]
     columns += [unknown if column is None else column for column in rest]
     yield ",".join(_STATE_COLUMNS) + "\n"
-    yield from _rows("%d" + ",%.9f" * 16, [states.stamps_ns, *columns])
+    yield from decimals.rows(states.stamps_ns, columns, ",")
 
 
 def covariances_csv(stamps_ns: Stamps, covariances: Array) -> Iterator[str]:
-    """The stamp, then the matrix row by row."""
+    """The stamp, then the matrix row by row, with the digits that keep it positive definite."""
     names = (f"{row}_{column}" for row in _POSE_AXES for column in _POSE_AXES)
     yield ",".join(["#timestamp [ns]", *names]) + "\n"
-    yield from _rows("%d" + ",%.12e" * 36, [stamps_ns, covariances.reshape(-1, 36)])
+    form = "%d" + ",%.12e" * 36 + "\n"
+    for stamp, matrix in zip(stamps_ns.tolist(), covariances.reshape(-1, 36), strict=True):
+        yield form % (stamp, *matrix.tolist())
 
 
 def trajectory_tum(states: Trajectory) -> Iterator[str]:
     """Seconds, position and quaternion, as evo reads them."""
-    signs = np.where(states.stamps_ns < 0, "-", "")
-    seconds = np.divmod(np.abs(states.stamps_ns), 10**9)
     yield "# timestamp x y z qx qy qz qw\n"
-    yield from _rows(
-        "%s%d.%09d" + " %.9f" * 7, [signs, *seconds, states.positions, states.quaternions_xyzw]
-    )
-
-
-def _rows(form: str, columns: Sequence[np.ndarray]) -> Iterator[str]:
-    """One format call for many rows. As Python objects, stamps stay integers and exact."""
-    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        parts = [column[start : start + _ROWS_AT_ONCE].astype(object) for column in columns]
-        yield f"{form}\n" * len(parts[0]) % tuple(np.column_stack(parts).flat)
+    columns = states.positions, states.quaternions_xyzw
+    yield from decimals.rows(states.stamps_ns, columns, " ", in_seconds=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
-from se23_filter.formats.parameter_files import load_parameters
+from se23_filter.formats.parameter_files import find_config, load_parameters
 from se23_filter.simulation.landmarks import VirtualLandmarks
 from se23_filter.simulation.source import load_source
 
@@ -62,6 +62,6 @@ def load(arguments: Namespace, config: str | None) -> tuple[Recording, Parameter
         truth=arguments.truth,
         virtual=virtual,
     )
-    settings = [Path(name) for name in (config, parameters.imu.noise_file) if name]
-    sources = (*recording.sources, *filter(Path.is_file, settings))
-    return replace(recording, sources=sources), parameters
+    if config:
+        recording = replace(recording, sources=(*recording.sources, find_config(config)))
+    return recording, parameters

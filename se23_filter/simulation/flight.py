@@ -9,7 +9,7 @@ import numpy as np
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Imu, Parameters
-from se23_filter.core.recording import Event, Recording
+from se23_filter.core.recording import Event, Recording, merge_events
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array
 from se23_filter.simulation.landmarks import VirtualLandmarks, ticks
@@ -57,8 +57,13 @@ def simulate_flight(
     # Frames come from the motion itself: interpolating between IMU samples would not be exact.
     frame_stamps = ticks(start_ns, start_ns, int(stamps[-1]), frame_rate)
     seen_from = motion_at((frame_stamps - start_ns) / 1e9, _DEFAULTS.gravity.magnitude)
-    recording = Recording(NAME, samples, landmarks, truth, sample_count=len(stamps))
-    return virtual.add_to(recording, Trajectory(frame_stamps, *seen_from[:3]))
+    poses = Trajectory(frame_stamps, *seen_from[:3])
+    known = landmarks or virtual.place(poses)
+
+    def events() -> Iterator[Event]:
+        return merge_events(virtual.frames(known, poses), samples())
+
+    return Recording(NAME, events, known, truth, has_frames=True, sample_count=len(stamps))
 
 
 def _imu_errors(seed: int, count: int, rate: float, imu: Imu) -> tuple[Array, Array]:

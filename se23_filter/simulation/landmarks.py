@@ -1,7 +1,7 @@
 """Virtual landmarks: measurements made from a ground truth, as in the paper's experiment."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from se23_filter.core import limits, so3
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.recording import Event, Recording, merge_events
+from se23_filter.core.pose import IDENTITY, Pose
+from se23_filter.core.recording import Event
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Stamps
 
@@ -45,42 +46,38 @@ class VirtualLandmarks:
         return LandmarkMap(range(self.count), positions)
 
     def frames(
-        self, landmarks: LandmarkMap, poses: Trajectory, frame_id: str = ""
+        self, landmarks: LandmarkMap, poses: Trajectory, sensor: Pose = IDENTITY, offset_ns: int = 0
     ) -> Iterator[Event]:
-        """A frame y_i = R^T (p_i - P) + noise from each pose; the same ones on every call."""
-        random = np.random.default_rng([self.seed, 2])
-        sigmas = np.full(len(landmarks), self.noise) if self.noise else None
-        rotations = so3.from_quaternion(poses.quaternions_xyzw)
-        for stamp, position, rotation in zip(
-            poses.stamps_ns.tolist(), poses.positions, rotations, strict=True
-        ):
-            exact = (landmarks.positions - position) @ rotation
-            measured = random.normal(exact, self.noise)
-            yield stamp, Frame(stamp, landmarks.ids, measured, sigmas, sigmas, frame_id=frame_id)
+        """A frame y_i = R^T (p_i - P) + noise from each pose; the same ones on every call.
 
-    def add_to(self, recording: Recording, poses: Trajectory, frame_id: str = "") -> Recording:
-        """The recording with a frame from each pose: of its own map, or else of a new one."""
-        landmarks = recording.landmarks or self.place(poses)
+        `sensor` is the pose, on the body, of the frame that they are measured in, and their
+        stamps lie `offset_ns` before the IMU's.
+        """
         if len(landmarks) > limits.FRAME_LANDMARKS:
             raise InputError(
                 f"the map has {len(landmarks)} landmarks, too many for virtual frames, which see "
                 f"them all; the limit is {limits.FRAME_LANDMARKS}"
             )
+        random = np.random.default_rng([self.seed, 2])
+        sigmas = np.full(len(landmarks), self.noise) if self.noise else None
+        bodies = so3.from_quaternion(poses.quaternions_xyzw)
+        positions, rotations = poses.positions + bodies @ sensor.position, bodies @ sensor.rotation
+        for stamp, position, rotation in zip(
+            poses.stamps_ns.tolist(), positions, rotations, strict=True
+        ):
+            measured = random.normal((landmarks.positions - position) @ rotation, self.noise)
+            yield stamp, Frame(stamp - offset_ns, landmarks.ids, measured, sigmas, sigmas)
 
-        def events() -> Iterator[Event]:
-            return merge_events(self.frames(landmarks, poses, frame_id), recording.events())
-
-        return replace(recording, events=events, landmarks=landmarks, has_frames=True)
-
-    def poses(self, truth: Trajectory) -> Trajectory:
-        """The truth at the frames' times. Its gaps get no frames."""
+    def poses(self, truth: Trajectory, first_ns: int) -> Trajectory:
+        """The truth at the frames' times, from `first_ns` on. Its gaps get no frames."""
         stamps = truth.stamps_ns
         # Each stretch has its own ticks, so that a gap of years costs nothing.
         breaks = np.flatnonzero(~truth.covers(stamps[:-1] + np.diff(stamps) // 2)) + 1
         stretches = np.split(stamps, breaks)
         start = int(stamps[0])
         grids = [ticks(start, int(part[0]), int(part[-1]), self.rate) for part in stretches]
-        return truth.at(np.concatenate(grids))
+        wanted = np.concatenate(grids)
+        return truth.at(wanted[wanted >= first_ns])
 
 
 def ticks(origin_ns: int, first_ns: int, last_ns: int, rate: float) -> Stamps:

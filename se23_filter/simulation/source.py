@@ -1,17 +1,25 @@
 """What a command or the replay plays: a recording on disk, or the built-in flight."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from se23_filter.core.errors import InputError
+from se23_filter.core.inputs import ImuSample, Transform
+from se23_filter.core.mountings import Mountings
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.recording import Recording
+from se23_filter.core.pose import IDENTITY
+from se23_filter.core.recording import Event, Recording
+from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.maps import read_map
-from se23_filter.formats.recordings import open_recording
+from se23_filter.formats.recordings import _insert_frames, open_recording
 from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
 
+OPENING_EVENTS = 2000  # in which a bag's static transforms are looked for
 logger = logging.getLogger(__name__)
 
 
@@ -32,23 +40,52 @@ def load_source(
     if name_or_path == flight.NAME:
         if features or truth:
             raise InputError("the simulated flight makes its own features and ground truth")
-        return _simulated(landmarks or parameters.map_file, virtual)
+        return _simulated(landmarks or parameters.map_file, virtual, parameters)
 
     recording = open_recording(
-        Path(name_or_path), parameters, landmarks=landmarks, features=features, truth=truth
+        name_or_path, parameters, landmarks=landmarks, features=features, truth=truth
     )
     if recording.has_frames or recording.truth is None:
         return recording
     logger.warning("%s has no features: using virtual ones, made from its truth", recording.name)
-    return virtual.add_to(recording, virtual.poses(recording.truth))
+    return with_virtual_frames(recording, recording.truth, virtual, parameters)
 
 
-def _simulated(map_file: Path | str, virtual: VirtualLandmarks) -> Recording:
+def with_virtual_frames(
+    recording: Recording, truth: Trajectory, virtual: VirtualLandmarks, parameters: Parameters
+) -> Recording:
+    """Frames of the recording's map, or of a new one, as the configured camera would give them."""
+    opening = [item for _, item in islice(recording.events(), OPENING_EVENTS)]
+    first = next((item for item in opening if isinstance(item, ImuSample)), None)
+    mountings = Mountings(parameters)
+    mountings.set_imu_frame(first.frame_id if first else "")
+    for item in opening:
+        if isinstance(item, Transform):
+            with suppress(InputError):  # reported when it is played
+                mountings.add(item)
+    # The truth is the base frame's, but a frame with no name is the IMU's or the camera's.
+    sensor = mountings.imu_in_base @ (mountings.sensor_in_imu("") or IDENTITY)
+
+    landmarks = recording.landmarks or virtual.place(truth)
+    poses = virtual.poses(truth, first.stamp_ns if first else 0)
+    offset_ns = round(parameters.camera.time_offset * 1e9)
+
+    def events() -> Iterator[Event]:
+        frames = virtual.frames(landmarks, poses, sensor, offset_ns)
+        return _insert_frames(recording.events(), frames)
+
+    return replace(recording, events=events, landmarks=landmarks, has_frames=True)
+
+
+def _simulated(
+    map_file: Path | str, virtual: VirtualLandmarks, parameters: Parameters
+) -> Recording:
     recording = flight.simulate_flight(
         virtual.seed,
         frame_rate=virtual.rate,
-        landmarks=read_map(Path(map_file)) if map_file else None,
+        landmarks=read_map(map_file) if map_file else None,
         landmark_count=virtual.count,
         landmark_noise=virtual.noise,
     )
-    return replace(recording, sources=(Path(map_file),) if map_file else ())
+    read = (map_file, parameters.imu.noise_file)
+    return replace(recording, sources=tuple(Path(file).expanduser() for file in read if file))

@@ -3,7 +3,6 @@ import pytest
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.recording import Recording
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.simulation.landmarks import VirtualLandmarks
 
@@ -18,10 +17,9 @@ def standing(stamps, position=(0, 0, 0)):
 
 
 def test_a_given_map_is_measured_in_the_body_frame():
-    recording = Recording("r", lambda: iter(()), LandmarkMap(["door"], [[1, 5, 0]]))
-    virtual = VirtualLandmarks(noise=0).add_to(recording, standing([7], (1, 2, 0)))
-    [(arrival, frame)] = virtual.events()
-    assert (arrival, frame.stamp_ns, frame.ids, virtual.has_frames) == (7, 7, ("door",), True)
+    door = LandmarkMap(["door"], [[1, 5, 0]])
+    [(arrival, frame)] = VirtualLandmarks(noise=0).frames(door, standing([7], (1, 2, 0)))
+    assert (arrival, frame.stamp_ns, frame.ids) == (7, 7, ("door",))
     np.testing.assert_allclose(frame.positions, [[3, 0, 0]], atol=1e-12)
 
 
@@ -43,7 +41,7 @@ def test_landmarks_surround_the_flight_wherever_it_is():
 def test_gaps_in_the_truth_get_no_frames(gap):
     one_second = np.arange(121) * SECOND // 120
     truth = standing(np.concatenate([one_second, one_second + gap * SECOND]))
-    stamps = VirtualLandmarks(rate=4).poses(truth).stamps_ns
+    stamps = VirtualLandmarks(rate=4).poses(truth, 0).stamps_ns
     assert stamps[:5].tolist() == [k * SECOND // 4 for k in range(5)]
     assert len(stamps) in (9, 10)
     assert stamps[5] >= gap * SECOND
