@@ -17,38 +17,40 @@ ARGS =
 
 ifeq ($(filter $(DISTRO),jazzy kilted none),)
 $(error DISTRO must be jazzy, kilted or none, not '$(DISTRO)')
+else ifeq ($(DISTRO) $(filter demo,$(MAKECMDGOALS)),none demo)
+$(error the demo needs ROS: use DISTRO=jazzy or DISTRO=kilted)
 endif
 
 PYTHON_VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 PLATFORM := $(shell uname -sm)
 VENV := .venv/$(DISTRO)-python$(PYTHON_VERSION)$(if $(NUMPY),-numpy$(NUMPY))
 WHEELS := $(filter-out none,$(DISTRO))
-INSTALL := $(VENV)/bin/python -m pip install --quiet --no-compile --disable-pip-version-check \
-	$(if $(NUMPY),'numpy==$(NUMPY).*')
+PIP_INSTALL := $(VENV)/bin/python -m pip install --quiet --no-compile --disable-pip-version-check
 MESSAGES := $(patsubst test/messages/%/msg,$(VENV)/.messages-%,$(wildcard test/messages/*/msg))
 
 # A sourced ROS installation, or another venv of ROS wheels, must not leak into this one.
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# pip compiles nothing here, to save time, so Python must keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 export ROS_AUTOMATIC_DISCOVERY_RANGE = LOCALHOST
 
 .PHONY: demo test lint bench
 .NOTPARALLEL:
 .SECONDEXPANSION:
 
-demo: $(VENV)/.package
-	@$(if $(WHEELS),,$(error the demo needs ROS: use DISTRO=jazzy or DISTRO=kilted))
+demo: $(VENV)/.for-demo
 	@$(VENV)/bin/python -m se23_filter.ros.demo "$(patsubst ~/%,$(HOME)/%,$(DATASET))" --out out/demo
 
-test: $(VENV)/.extra-test $(if $(WHEELS),$(MESSAGES))
+test: $(VENV)/.for-test $(if $(WHEELS),$(MESSAGES))
 	$(VENV)/bin/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
-lint: $(VENV)/.extra-lint
+lint: $(VENV)/.for-test
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-bench: $(VENV)/.extra-bench $(if $(WHEELS),$(MESSAGES))
+bench: $(VENV)/.for-bench $(if $(WHEELS),$(MESSAGES))
 	$(VENV)/bin/python -m benchmarks $(ARGS)
 
 $(VENV)/.created:
@@ -61,19 +63,18 @@ else ifeq ($(filter $(PYTHON_VERSION),3.10 3.11 3.12 3.13),)
 	$(error the ROS wheels need Python 3.10 to 3.13, not $(PYTHON_VERSION): use PYTHON=... or DISTRO=none)
 endif
 	@$(PYTHON) -m venv $(VENV)
+	@$(PIP_INSTALL) --upgrade pip
 	@touch $@
 
-$(VENV)/.package: setup.py $(VENV)/.created
-	@echo "Installing se23_filter into $(VENV)"
-	@$(INSTALL) --editable '.$(if $(WHEELS),[$(WHEELS)])'
+$(VENV)/.for-demo: EXTRAS = $(WHEELS)
+$(VENV)/.for-test: EXTRAS = test,lint$(WHEELS:%=,%)$(WHEELS:%=,%-generators)
+$(VENV)/.for-bench: EXTRAS = bench
+$(VENV)/.for-bench: $(VENV)/.for-test
+$(VENV)/.for-%: setup.py $(VENV)/.created
+	@echo "Installing .[$(EXTRAS)] into $(VENV)"
+	@$(PIP_INSTALL) --editable '.[$(EXTRAS)]' $(NUMPY:%='numpy==%.*')
 	@touch $@
 
-.PRECIOUS: $(VENV)/.extra-%
-$(VENV)/.extra-%: $(VENV)/.package
-	@echo "Installing the '$*' extra"
-	@$(INSTALL) --editable '.[$*]'
-	@touch $@
-
-$(MESSAGES): $(VENV)/.messages-%: $(VENV)/.extra-$(DISTRO)-generators $$(wildcard test/messages/$$*/msg/*)
+$(MESSAGES): $(VENV)/.messages-%: $$(wildcard test/messages/$$*/msg/*) | $(VENV)/.for-test
 	@$(VENV)/bin/python test/messages/generate.py test/messages/$*
 	@touch $@

@@ -1,0 +1,64 @@
+"""A recording into the filter: `ros2 launch se23_filter euroc_replay.launch.py dataset:=V2_01`."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.conditions import IfCondition
+from launch_ros.actions import Node
+
+# Each with its default and its description. Those of filter.launch.py apply too.
+ARGUMENTS = {
+    "dataset": (None, "An ASL folder or its zip, a bag, or `simulated`."),
+    "config": ("paper", "`default`, `paper` or a parameter file."),
+    "truth": ("", "The ground truth, if it is apart: a table, an ASL folder or a bag's topic."),
+    "features": ("", "The measurements, as a table. Without any, virtual ones are made."),
+    "rate": ("1", "Times real time; `inf` is as fast as the filter answers."),
+    "loop": ("false", "Start again at the end."),
+    "seed": ("", "Of the virtual landmarks."),
+    "virtual_count": ("", "How many virtual landmarks."),
+    "virtual_noise": ("", "Their sigma on each axis, in metres."),
+    "virtual_rate": ("", "Their frames a second."),
+    "use_sim_time": ("true", "Follow the replay's /clock."),
+}
+FLAGS = {
+    "config": "--config=",
+    "map_file": "--landmarks=",
+    "imu_topic": "--set=topics.imu=",
+    "truth": "--truth=",
+    "features": "--features=",
+    "rate": "--rate=",
+    "seed": "--seed=",
+    "virtual_count": "--virtual-count=",
+    "virtual_noise": "--virtual-noise=",
+    "virtual_rate": "--virtual-rate=",
+}
+
+
+def at_home(text):
+    """No shell expands the ~ in `dataset:=~/V2_01`."""
+    return str(Path(text).expanduser()) if text.startswith("~") else text
+
+
+def replay(context):
+    given = context.launch_configurations
+    flags = [flag + at_home(given[name]) for name, flag in FLAGS.items() if given[name]]
+    loop, rviz = (IfCondition(given[name]).evaluate(context) for name in ("loop", "rviz"))
+    node = Node(
+        package="se23_filter",
+        executable="se23_replay",
+        namespace="/" + given["namespace"].strip("/"),
+        arguments=[at_home(given["dataset"]), *flags, *["--loop"] * loop],
+        output="screen",
+        on_exit=None if rviz else Shutdown(reason="the replay has ended"),
+    )
+    return [node]
+
+
+def generate_launch_description():
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    the_filter = IncludeLaunchDescription(str(Path(__file__).with_name("filter.launch.py")))
+    return LaunchDescription([*declared, the_filter, OpaqueFunction(function=replay)])

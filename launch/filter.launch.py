@@ -1,0 +1,63 @@
+"""The filter on a robot: `ros2 launch se23_filter filter.launch.py map_file:=tags.yaml`."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch_ros.actions import Node
+from launch_ros.substitutions import FindPackageShare
+
+from se23_filter.formats.parameter_files import find_config
+
+# Each with its default and its description. One left empty leaves the config's value alone.
+ARGUMENTS = {
+    "map_file": ("", "The landmark map."),
+    "config": ("default", "`default`, `paper` or a parameter file."),
+    "imu_topic": ("", "The IMU topic, if it is not `imu`."),
+    "detector_topics": ("", "Detector topics, separated by commas."),
+    "namespace": ("", "The namespace of the nodes and their topics."),
+    "use_sim_time": ("false", "Follow /clock."),
+    "rviz": ("false", "Start RViz."),
+}
+
+
+def nodes(context):
+    given = context.launch_configurations
+    config = find_config(given["config"]).expanduser()
+    if not config.is_file():  # launch_ros would go on without it
+        raise FileNotFoundError(f"the parameter file {config} does not exist")
+    parameters = {
+        "map_file": given["map_file"] and str(Path(given["map_file"]).expanduser()),
+        "topics.imu": given["imu_topic"],
+        "topics.detectors": given["detector_topics"].replace(",", " ").split(),
+    }
+    clock = {"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)}
+    namespace = "/" + given["namespace"].strip("/")
+    share = Path(FindPackageShare("se23_filter").perform(context))
+    return [
+        Node(
+            package="se23_filter",
+            executable="se23_node",
+            name="se23_filter",
+            namespace=namespace,
+            parameters=[config, clock | {key: value for key, value in parameters.items() if value}],
+            output="screen",
+        ),
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=namespace,
+            arguments=["--display-config", str(share / "config/se23.rviz")],
+            parameters=[clock],
+            condition=IfCondition(given["rviz"]),
+        ),
+    ]
+
+
+def generate_launch_description():
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
