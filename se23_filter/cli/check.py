@@ -103,7 +103,8 @@ def _figures(statuses: list[Status]) -> Iterator[str]:
     if seeing := [status for status in statuses if status.frame_rate > 0]:
         rate = _usual(status.frame_rate for status in seeing)
         delay = median(status.frame_delay for status in seeing)
-        yield f"  frames  {rate:.1f} Hz, {round(1e3 * delay)} ms behind the IMU"
+        side = "behind" if delay >= 0 else "ahead of"
+        yield f"  frames  {rate:.1f} Hz, {abs(1e3 * delay):.0f} ms {side} the IMU"
     modes = Counter(status.mode for status in statuses).most_common()
     yield "  mode    " + ", ".join(f"{mode} {n / len(statuses):.0%}" for mode, n in modes)
     yield ""

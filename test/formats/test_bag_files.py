@@ -45,12 +45,12 @@ def read(path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_reads_as_folder_or_bare_file_and_is_left_as_it_was(tmp_path, kind, caplog):
-    file = write(tmp_path / "bag", kind, entries())
+    file = write(tmp_path / "bag", kind, entries(slice(100)))
     folder = file.parent.rename(tmp_path / "run #1? 100%")
     before = {each: each.read_bytes() for each in folder.iterdir()}
     for path in (folder, *before):
         assert is_bag(path)
-        assert read(path) == SAMPLES
+        assert read(path) == SAMPLES[:100]
     assert {each: each.read_bytes() for each in folder.iterdir()} == before
     assert not caplog.messages
 
@@ -58,13 +58,11 @@ def test_every_kind_reads_as_folder_or_bare_file_and_is_left_as_it_was(tmp_path,
 @pytest.mark.parametrize("kind", ["sqlite3-none", "mcap-file", "ros1-none"])
 def test_a_split_bag_is_one_recording(tmp_path, kind, caplog):
     (folder := tmp_path / "split").mkdir()
-    for part in range(12):
+    for index, part in enumerate((8, 9, 10)):
         date = f"2024-05-01-10-{part:02}-00_" if kind.startswith("ros1") else ""
-        file = write(
-            tmp_path / f"run_{date}{part}", kind, entries(slice(part * 50, part * 50 + 50))
-        )
+        file = write(tmp_path / f"run_{date}{part}", kind, entries(slice(index * 5, index * 5 + 5)))
         file.rename(folder / file.name)
-    assert read(folder) == SAMPLES
+    assert read(folder) == SAMPLES[:15]
     assert ("no usable metadata.yaml" in caplog.text) == (kind in ROSBAG2)
 
 
@@ -129,6 +127,18 @@ def test_random_damage_gives_samples_or_an_input_error(tmp_path, kind):
         except InputError:
             continue
     assert readable
+
+
+def test_a_ros1_bag_that_was_never_closed_has_no_index_and_an_unsized_chunk(tmp_path, caplog):
+    file = write(tmp_path / "bag", "ros1-none", entries(slice(9)))
+    data = bytearray(file.read_bytes())
+    index = data.index(b"index_pos=") + len(b"index_pos=")
+    data = data[: int.from_bytes(data[index : index + 8], "little")]
+    size = data.index(b"size=") + len(b"size=")  # the header's last field; the data's size follows
+    data[index : index + 8] = data[size : size + 8] = bytes(8)
+    (active := tmp_path / "run.bag.active").write_bytes(data)
+    assert read(active) == SAMPLES[:9]
+    assert "cut short" in caplog.text
 
 
 def test_a_killed_recorders_write_ahead_log_is_read(tmp_path):

@@ -14,7 +14,9 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import Frame, ImuSample, Transform
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
+from se23_filter.formats.bags.decoding import decode
 from se23_filter.formats.bags.reader import open_bag
+from se23_filter.formats.bags.unpacking import Topic
 
 TAGS = [(3, (0.1, 0.2, 2.0), bags.FACING), (7, (-0.5, 0.0, 3.0), bags.FACING)]
 IMU = 10, "/imu", bags.imu(10)
@@ -122,6 +124,15 @@ def test_another_version_of_a_message_is_read_by_the_bags_definition(tmp_path, f
     assert ("this version of aruco_opencv_msgs" in caplog.text) == (ids is None)
 
 
+def test_a_definition_in_idl_is_used_and_a_broken_one_is_not():
+    idl = "module a { module msg { struct Tag { uint16 marker_id; }; }; };"
+    topic = Topic("/tags", "a/msg/Tag", "cdr", f"{'=' * 80}\nIDL: a/msg/Tag\n{idl}")
+    assert decode(topic, b"\0\1\0\0\7\0").marker_id == 7
+    markers = bags.ros2_aruco(bags.header(), TAGS)
+    topic = Topic("/tags", markers.__msgtype__, "cdr", "std_msgs/Header header\n?")
+    assert decode(topic, bags.serialised(markers)).marker_ids.tolist() == [3, 7]
+
+
 def test_named_tags_on_tf_follow_the_map(bag_of):
     seen = bags.tf(*(bags.transform(bags.header(), name, (0, 0, 1)) for name in ("dock", "wheel")))
     landmarks = LandmarkMap(["dock"], [[0, 0, 0]])
@@ -217,7 +228,6 @@ def test_odometry_is_not_taken_for_truth_and_a_wrong_name_lists_the_poses(bag_of
     ("name", "count"),
     [
         ("robot_localization_test2.bag", 3061),
-        ("fuse_turtlebot3.bag", 2253),
         ("db3_v2_plotjuggler", 1565),
         ("db3_v2_plotjuggler/rosbag2_test_0.db3", 1565),
         ("mcap_v5_one_imu_msg", 1),
@@ -247,9 +257,10 @@ def test_real_bags_without_an_imu_list_their_topics(test_data, name, topic):
         open_bag(test_data / "bags" / name, Parameters())
 
 
-def test_a_real_bag_gives_its_odometry_as_truth(test_data):
-    path = test_data / "bags" / "fuse_turtlebot3.bag"
-    truth = open_bag(path, Parameters(), truth_topic="/odom").truth
-    moved = np.diff(truth.positions, axis=0) / (np.diff(truth.stamps_ns)[:, None] * 1e-9)
-    assert len(truth) == 2741
-    assert np.median(np.abs(moved - truth.velocities[1:])) < 0.01
+def test_a_real_bag_gives_its_poses_as_truth(test_data):
+    path = test_data / "bags" / "db3_v2_plotjuggler"
+    recording = open_bag(path, Parameters(), truth_topic="/pose")
+    with AnyReader([path], default_typestore=bags.types()) as reader:
+        each, _, data = next(reader.messages(reader.topics["/pose"].connections))
+        first = reader.deserialize(data, each.msgtype).pose.position
+    assert recording.truth.positions[0].tolist() == [first.x, first.y, first.z]

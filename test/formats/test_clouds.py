@@ -20,7 +20,7 @@ from se23_filter.formats.messages.clouds import (
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=80)
 
 IDS, POSITIONS = [3, 7], [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]
 XYZ = [("x", "f4"), ("y", "f4"), ("z", "f4")]

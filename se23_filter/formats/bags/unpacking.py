@@ -107,32 +107,36 @@ class Span:
         self.left -= size
 
 
-class Unpacked(io.RawIOBase):
+class Unpacked:
     """The contents of the next `size` bytes of a compressed stream. It only seeks forwards."""
 
     def __init__(self, stream: Any, size: int, compression: str) -> None:
         if compression not in _OPENERS:
             raise InputError(f"the compression {compression[:20]!r} is not one of {[*_OPENERS]}")
-        self._read = _OPENERS[compression](_Window(stream, size), "rb").read1
+        self._contents = _OPENERS[compression](_Window(stream, size), "rb")
+        self._piece = io.BytesIO()
         self.damaged = False
 
-    def read(self, size: int = -1, /) -> bytes:
+    def read(self, size: int) -> bytes:
         """Up to `size` bytes: fewer at the end, and none from where the stream is damaged."""
-        pieces = []
-        try:
-            while size > 0 and not self.damaged and (piece := self._read(min(size, PIECE))):
-                pieces.append(piece)
-                size -= len(piece)
-        except (EOFError, OSError, RuntimeError, zstd.ZstdError):  # each library has its own
-            self.damaged = True
+        pieces = [self._piece.read(size)]
+        while (size := size - len(pieces[-1])) and self._refill():
+            pieces.append(self._piece.read(size))
         return b"".join(pieces)
 
-    def seek(self, offset: int, whence: int = io.SEEK_CUR, /) -> int:
+    def seek(self, offset: int, _whence: int) -> None:
         """Pass over `offset` bytes."""
-        for start in range(0, offset, PIECE):
-            if not self.read(min(PIECE, offset - start)):
+        while offset := offset - len(self._piece.read(offset)):
+            if not self._refill():
                 raise DamageError
-        return 0
+
+    def _refill(self) -> bool:
+        try:
+            piece = b"" if self.damaged else self._contents.read1(PIECE)
+        except (EOFError, OSError, RuntimeError, zstd.ZstdError):  # each library has its own
+            piece, self.damaged = b"", True
+        self._piece = io.BytesIO(piece)
+        return bool(piece)
 
 
 class _Window(io.RawIOBase):
