@@ -6,10 +6,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 
 # Each with its default and its description. Those of euroc_replay.launch.py apply too.
-ARGUMENTS = {
-    "dataset": ("simulated", "The built-in flight."),
-    "config": ("default", "`default`, `paper` or a parameter file."),
-}
+ARGUMENTS = {"config": ("default", "`default`, `paper` or a parameter file.")}
 
 
 def generate_launch_description():
@@ -17,5 +14,8 @@ def generate_launch_description():
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    replay = IncludeLaunchDescription(str(Path(__file__).with_name("euroc_replay.launch.py")))
+    replay = IncludeLaunchDescription(
+        str(Path(__file__).with_name("euroc_replay.launch.py")),
+        launch_arguments=[("dataset", "simulated")],
+    )
     return LaunchDescription([*declared, replay])

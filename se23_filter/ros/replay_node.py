@@ -19,7 +19,7 @@ from se23_filter.simulation.arguments import load
 
 LEAD_NS = 200_000_000  # how far the IMU may run ahead of the filter's last Odometry
 PATIENCE = 3.0  # s, for an answer that may never come
-_LOOK_PERIOD = 0.02  # s
+_LOOK_PERIOD = 0.05  # s
 
 
 class ReplayNode(Node):
@@ -74,14 +74,26 @@ class ReplayNode(Node):
         self._poll(lambda: all(publisher.get_subscription_count() for publisher in needed))
         if self._recording.landmarks:
             self._inputs.publish(self._recording.landmarks)
-        for listener in self.get_subscriptions_info_by_topic(self._inputs.imu.topic_name):
-            self._greet(f"{listener.node_namespace.rstrip('/')}/{listener.node_name}")
+        self._poll(lambda: not any("_UNKNOWN_" in name for name in self._listeners()), PATIENCE)
+        for name in self._listeners():
+            self._greet(name)
+
+    def _listeners(self) -> set[str]:
+        """The nodes that take the IMU. Their names are discovered after their subscriptions."""
+        ends = self.get_subscriptions_info_by_topic(self._inputs.imu.topic_name)
+        return {f"{end.node_namespace.rstrip('/')}/{end.node_name}" for end in ends}
 
     def _greet(self, node_name: str) -> None:
         """That we see a subscriber does not mean that it sees us, or spins yet. An answer does."""
         client = self.create_client(ListParameters, f"{node_name}/list_parameters")
-        if self._poll(client.service_is_ready, PATIENCE):
-            self._poll(client.call_async(ListParameters.Request()).done, PATIENCE)
+        replies = []
+
+        def answered() -> bool:
+            if client.service_is_ready():  # ask again: a reply is dropped until it sees us
+                replies.append(client.call_async(ListParameters.Request()))
+            return any(reply.done() for reply in replies)
+
+        self._poll(answered, PATIENCE)
 
     def _play(self) -> bool:
         """One lap, and whether it reached the end."""

@@ -57,12 +57,12 @@ class InputTopics:
         if isinstance(item, ImuSample):
             self._publish_imu(item)
         elif isinstance(item, Frame):
-            self.features.publish(_cloud(frame_layout(item), item.frame_id, item.stamp_ns))
+            self.features.publish(cloud(frame_layout(item), item.frame_id, item.stamp_ns))
         elif isinstance(item, Transform):
             self._publish_mounting(item)
         elif item is not self._map:
             self._map = item
-            self._landmarks.publish(_cloud(landmarks_layout(item), self._map_frame, 0))
+            self._landmarks.publish(cloud(landmarks_layout(item), self._map_frame, 0))
             self._landmarks.wait_for_all_acked(DELIVERY)  # so that no frame overtakes it
 
     def _publish_imu(self, sample: ImuSample) -> None:
@@ -133,7 +133,7 @@ class ClockTopic:
         return ticks
 
 
-def _cloud(layout: Layout, frame_id: str, stamp_ns: int) -> PointCloud2:
+def cloud(layout: Layout, frame_id: str, stamp_ns: int) -> PointCloud2:
     return PointCloud2(
         header=messages.header(frame_id, stamp_ns),
         height=1,

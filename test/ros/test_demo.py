@@ -1,0 +1,54 @@
+"""The demo: the replay and the filter in their own processes, against `se23 run`."""
+
+import json
+
+import numpy as np
+import pytest
+from support.command import write_asl
+from support.ros import Process
+
+from se23_filter.cli.main import main as se23
+from se23_filter.simulation.flight import simulate_flight
+
+DEMO = ["-m", "se23_filter.ros.demo"]
+FLIGHT_PATIENCE = 600  # s; only a failing test waits this long
+
+
+def fly(arguments, folder, domain):
+    """The demo's output. Its results are in `live`, and those of `se23 run` in `offline`."""
+    with Process([*DEMO, *arguments, "--out", folder / "live", "--domain", domain], domain) as demo:
+        assert demo.popen.wait(FLIGHT_PATIENCE) == 0
+        output = demo.log
+    assert (
+        se23(list(map(str, ["run", *arguments, "--no-report", "--out", folder / "offline"]))) == 0
+    )
+    return output
+
+
+def stamps(folder):
+    return np.loadtxt(folder / "states.csv", np.int64, delimiter=",", usecols=0).tolist()
+
+
+def rmse(folder):
+    return json.loads((folder / "summary.json").read_text())["rmse"]
+
+
+def test_the_demo_ends_with_the_errors_and_the_report(tmp_path, domain):
+    arguments = write_asl(tmp_path / "a flight", simulate_flight(duration=4))
+    output = fly([*arguments, "--set", "initial.velocity=0,0,1e-5"], tmp_path, domain)
+    report = tmp_path / "live/report.html"
+    assert output.splitlines()[-1] == f"Report: {report}"
+    assert "<svg" in report.read_text() or "<img" in report.read_text()
+    assert "801 IMU messages with 801 Odometry" in output
+    assert f"position error      {rmse(tmp_path / 'live')['position']:#.3g} m" in output
+    assert rmse(tmp_path / "live")["position"] < 0.05
+
+
+def test_v2_01_replayed_live_gives_the_errors_of_se23_run(test_data, tmp_path, domain):
+    scene = test_data / "scenes/V2_01_easy/room"
+    inputs = ["--landmarks", scene / "landmarks.csv", "--features", scene / "features.csv"]
+    fly([test_data / "euroc/V2_01_easy", *inputs, "--config", "paper"], tmp_path, domain)
+    imu = test_data / "euroc/V2_01_easy/mav0/imu0/data.csv"
+    assert stamps(tmp_path / "live") == np.loadtxt(imu, np.int64, delimiter=",", usecols=0).tolist()
+    # The demo turns each twist from the body frame to the map's, so this checks that frame too.
+    assert rmse(tmp_path / "live") == pytest.approx(rmse(tmp_path / "offline"), rel=0.1)
