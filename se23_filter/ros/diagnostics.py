@@ -26,13 +26,19 @@ class Diagnostics:
     def report(self, findings: list[Finding], facts: dict[str, object]) -> None:
         """Adds the navigator's own findings and status to the node's."""
         status = self._navigator.status()
-        findings = [*findings, *self._navigator.diagnose()]
+        findings = [*findings, *self._diagnose()]
         self._log(status.mode, findings)
         if self._publisher.get_subscription_count():
             values = {**self._values(status), **facts, **{f.code: f for f in findings}}
             array = DiagnosticArray(status=[self._summary(status.mode, findings, values)])
             array.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(array)
+
+    def _diagnose(self) -> list[Finding]:
+        try:
+            return self._navigator.diagnose()
+        except Exception as error:  # it studies bad input, which must never stop the node
+            return [Finding("bug", f"Diagnosis failed: {error!r}.", "Please report this as a bug.")]
 
     def _log(self, mode: Mode, findings: list[Finding]) -> None:
         if mode is not self._mode:

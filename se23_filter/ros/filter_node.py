@@ -29,6 +29,7 @@ from se23_filter.ros.wire import decode_imu
 
 _REPORT_PERIOD = 1.0  # s
 _DISCOVERY_PERIOD = 0.2  # s
+_STREAMING = 0.05  # s since the last IMU message
 
 
 class FilterNode(Node):
@@ -44,12 +45,14 @@ class FilterNode(Node):
         self._map_frame = parameters.frames.map
         self._map_content: object = None
         self._imu_frame = ""
+        self._unpublished: list[Update] = []
+        self._report_is_due = False
         self._create_outputs(parameters)
         self._create_inputs(parameters)
         watch_parameters(self, parameters, self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs on when simulated time does not
-        self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
+        self.create_timer(_REPORT_PERIOD, self._on_timer, clock=steady)
         if parameters.topics.detector_topics:
             self.create_timer(_DISCOVERY_PERIOD, self._detectors.discover, clock=steady)
         self._log.info(
@@ -91,6 +94,11 @@ class FilterNode(Node):
         self._imu_frame = sample.frame_id
         self._navigator.add_imu(*sample)
         self._imu_heartbeat.beat()
+        # Odometry is out, and nothing is urgent until the next sample.
+        if self._unpublished:
+            self._publish_updates()
+        if self._report_is_due:
+            self._report()
 
     def _on_estimate(self, estimate: Estimate) -> None:
         self._outputs.publish_estimate(estimate, self._imu_frame)
@@ -99,10 +107,16 @@ class FilterNode(Node):
             self._tf.add_estimate(estimate)
 
     def _on_update(self, update: Update) -> None:
-        self._outputs.publish_biases(update.estimate, self._imu_frame)
-        self._markers.publish_rays(update)
-        self._bias_store.note(update.estimate)
-        self._diagnostics.last_update = update
+        self._outputs.expire_covariances()
+        self._unpublished.append(update)
+
+    def _publish_updates(self) -> None:
+        updates, self._unpublished = self._unpublished, []
+        for update in updates:
+            self._outputs.publish_biases(update.estimate, self._imu_frame)
+            self._markers.publish_rays(update)
+            self._bias_store.note(update.estimate)
+            self._diagnostics.last_update = update
 
     def _on_landmarks(self, message: PointCloud2) -> None:
         self._require_map_frame(message.header)
@@ -125,6 +139,7 @@ class FilterNode(Node):
 
     def _restart(self, pose: Pose | None) -> None:
         self._navigator.reset(pose)
+        self._outputs.expire_covariances()
         self._path.clear()
         self._log.info("Restarting from the given pose." if pose else "Restarting.")
 
@@ -136,7 +151,15 @@ class FilterNode(Node):
         if frame_name(header.frame_id) not in ("", self._map_frame):
             raise InputError(f"it is in {header.frame_id!r}, but frames.map is {self._map_frame!r}")
 
+    def _on_timer(self) -> None:
+        """While the IMU streams, the report waits for the lull after its next sample."""
+        self._report_is_due = True
+        if self._imu_heartbeat.age > _STREAMING:
+            self._publish_updates()
+            self._report()
+
     def _report(self) -> None:
+        self._report_is_due = False
         facts = {
             "imu_arriving": not self._imu_heartbeat.silent,
             "tf": self._tf.published if self._tf else "off: tf2_msgs is not installed",

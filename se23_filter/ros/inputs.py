@@ -1,8 +1,7 @@
 """Subscriptions that survive any message, and that notice when none comes."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,8 +32,12 @@ class Heartbeat:
         self.last = time.monotonic()
 
     @property
+    def age(self) -> float:
+        return time.monotonic() - self.last
+
+    @property
     def silent(self) -> bool:
-        return time.monotonic() - self.last > _SILENCE
+        return self.age > _SILENCE
 
 
 class Inputs:
@@ -65,24 +68,22 @@ class Inputs:
         name = self.resolve(topic)
 
         def guarded(data: bytes) -> None:
-            with self.surviving(name):
+            try:
                 handle(data)
+            except Exception as error:  # no message may stop a robot's localisation
+                self.refuse(name, error)
 
         self._node.create_subscription(message_type, topic, guarded, qos, raw=True)
 
-    @contextmanager
-    def surviving(self, name: str) -> Iterator[None]:
-        """Turns any failure into a finding: no message may stop a robot's localisation."""
-        try:
-            yield
-        except Exception as error:
-            self.malformed += 1
-            expected = isinstance(error, InputError)
-            self._faults[name] = Finding(
-                f"bad_message {name}",
-                f"Dropped a message on {name}: {error if expected else repr(error)}.",
-                "Mend its publisher." if expected else "Please report this as a bug.",
-            )
+    def refuse(self, name: str, error: Exception) -> None:
+        """Count a message that could not be used, and keep the cause for the next `findings`."""
+        self.malformed += 1
+        expected = isinstance(error, InputError)
+        self._faults[name] = Finding(
+            f"bad_message {name}",
+            f"Dropped a message on {name}: {error if expected else repr(error)}.",
+            "Mend its publisher." if expected else "Please report this as a bug.",
+        )
 
     def findings(self) -> list[Finding]:
         """The latest fault on each topic since the last call."""

@@ -14,6 +14,7 @@ from se23_filter.ros.rate_limit import RateLimit
 from se23_filter.ros.wire import Encoder
 
 _DEPTH = 1000  # a second of the fastest IMUs; reliable, because MAVROS listens to nothing less
+_COVARIANCE_LIFE_NS = 25_000_000  # it costs more than the rest of an IMU sample, and barely moves
 _UNKNOWN_COVARIANCE = (0.0,) * 9
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *_UNKNOWN_COVARIANCE[1:])  # as sensor_msgs/Imu asks
 
@@ -26,15 +27,24 @@ class Outputs:
         self._corrected = node.create_publisher(Imu, "imu/corrected", _DEPTH)
         self._gyro_bias = node.create_publisher(Vector3Stamped, "bias/gyro", _DEPTH)
         self._accel_bias = node.create_publisher(Vector3Stamped, "bias/accel", _DEPTH)
+        self._pose_covariance: list[float] = []
+        self._twist_covariance: list[float] = []
+        self._covariance_span = range(0)
         self.set_max_rate(parameters.output.max_rate)
 
     def set_max_rate(self, rate: float) -> None:
         self._rate_limit = RateLimit(rate)
 
+    def expire_covariances(self) -> None:
+        """For when they have jumped: after a frame or a restart."""
+        self._covariance_span = range(0)
+
     def publish_estimate(self, estimate: Estimate, imu_frame: str) -> None:
         stamp_ns = estimate.stamp_ns
         if self._rate_limit.passes(stamp_ns):
-            self._odometry.publish(self._encode_odometry(stamp_ns, _odometry_numbers(estimate)))
+            self._odometry.publish(
+                self._encode_odometry(stamp_ns, self._odometry_numbers(estimate))
+            )
         if self._corrected.get_subscription_count():
             self._corrected.publish(_imu_encoder(imu_frame)(stamp_ns, _imu_numbers(estimate)))
 
@@ -45,16 +55,15 @@ class Outputs:
         if self._accel_bias.get_subscription_count():
             self._accel_bias.publish(encode(estimate.stamp_ns, estimate.accel_bias))
 
-
-def _odometry_numbers(estimate: Estimate) -> tuple[float, ...]:
-    return (
-        *estimate.position,
-        *estimate.quaternion_xyzw,
-        *estimate.pose_covariance.ravel().tolist(),
-        *estimate.linear_twist,
-        *estimate.angular_twist,
-        *estimate.twist_covariance.ravel().tolist(),
-    )
+    def _odometry_bytes(self, estimate: Estimate) -> bytes:
+        stamp_ns = estimate.stamp_ns
+        if stamp_ns not in self._covariance_span:
+            self._covariance_span = range(stamp_ns, stamp_ns + _COVARIANCE_LIFE_NS)
+            self._pose_covariance = estimate.pose_covariance.ravel().tolist()
+            self._twist_covariance = estimate.twist_covariance.ravel().tolist()
+        pose = (*estimate.position, *estimate.quaternion_xyzw, *self._pose_covariance)
+        twist = (*estimate.linear_twist, *estimate.angular_twist, *self._twist_covariance)
+        return self._encode_odometry(stamp_ns, pose + twist)
 
 
 def _imu_numbers(estimate: Estimate) -> tuple[float, ...]:

@@ -1,5 +1,6 @@
 """The life of a node's process: start, spin, and end cleanly."""
 
+import gc
 import logging
 import re
 import signal
@@ -69,6 +70,7 @@ def _spin(node: Node) -> None:
         signal.signal(number, lambda *_: stop_node())
     executor = make_executor()
     executor.add_node(node)
+    gc.freeze()  # or each full collection would pause the node to walk all that it has imported
     try:
         while not _endings:
             executor.spin_once(timeout_sec=_STOP_CHECK_PERIOD)

@@ -7,6 +7,7 @@ from typing import Any
 
 from rclpy.node import Node
 
+from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.inputs import Transform
 from se23_filter.core.navigator import Navigator
@@ -65,11 +66,13 @@ class Tf:
 
     def _on_static(self, message: Any) -> None:
         for stamped in message.transforms:
-            with self._inputs.surviving(self._static_topic):
+            try:
                 transform = read_transform(stamped)
                 self._navigator.set_transform(transform)
                 if self._link:
                     self._link.add_static(transform)
+            except InputError as error:  # one bad transform costs only itself
+                self._inputs.refuse(self._static_topic, error)
 
     def _on_moving(self, data: bytes) -> None:
         if data in self._sent:
@@ -78,8 +81,10 @@ class Tf:
         if self._link:
             sound = []
             for stamped in message.transforms:
-                with self._inputs.surviving(self._topic):
+                try:
                     sound.append((stamp_ns(stamped.header), read_transform(stamped)))
+                except InputError as error:
+                    self._inputs.refuse(self._topic, error)
             self._link.add_moving(sound)
         self._on_tags(message)
 

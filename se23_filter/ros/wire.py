@@ -1,11 +1,16 @@
-"""Messages as bytes. Building rclpy's Python objects costs more than the whole filter does."""
+"""Messages as bytes. Building rclpy's Python objects costs more than the whole filter does.
 
+Imu and PointCloud2 are read directly in the usual encoding. Any other, or a fault, goes to rclpy.
+"""
+
+import contextlib
 import struct
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace as Record
 from typing import Any
 
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, PointCloud2
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
@@ -14,7 +19,10 @@ from se23_filter.formats.messages.common import frame_name, read_imu
 _SECOND = 1_000_000_000
 _STAMP = struct.Struct("<iI")
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
-_IMU_HEADER = struct.Struct("<4xiII")  # the stamp, and the length of frame_id
+_LENGTH = struct.Struct("<I")
+_CLOUD_SHAPE = struct.Struct("<3I")  # height, width and the number of fields
+_CLOUD_FIELD = struct.Struct("<IB3xI")
+_CLOUD_STEPS = struct.Struct("<?3x3I")  # is_bigendian, point_step, row_step and the data's length
 _IMU_BODY = struct.Struct("<104x3d72x3d72x")  # skips the orientation and the three covariances
 
 
@@ -42,7 +50,10 @@ class Encoder:
 
 
 def decode(data: bytes, message_type: type) -> Any:
-    """An ordinary message object."""
+    """An ordinary message object, or one with the same attributes."""
+    if message_type is PointCloud2:
+        with contextlib.suppress(struct.error, ValueError):
+            return _cloud(data)
     try:
         return deserialize_message(data, message_type)
     except (RuntimeError, ValueError, SystemError, MemoryError):
@@ -50,13 +61,43 @@ def decode(data: bytes, message_type: type) -> Any:
 
 
 def decode_imu(data: bytes) -> ImuSample:
-    """Reads the usual encoding directly, and leaves any other to rclpy."""
-    if data.startswith(_LITTLE_ENDIAN_CDR) and len(data) >= _IMU_HEADER.size:
-        seconds, nanoseconds, length = _IMU_HEADER.unpack_from(data)
-        name_end = _IMU_HEADER.size + length
-        body = name_end + (4 - name_end) % 8  # doubles align to 8, counted from byte 4
-        if body + _IMU_BODY.size <= len(data):
-            readings = _IMU_BODY.unpack_from(data, body)
-            frame_id = frame_name(data[_IMU_HEADER.size : name_end - 1].decode(errors="replace"))
-            return ImuSample(seconds * _SECOND + nanoseconds, readings[:3], readings[3:], frame_id)
-    return read_imu(decode(data, Imu))
+    """The sample in an Imu's bytes."""
+    try:
+        seconds, nanoseconds, frame_id, offset = _header(data)
+        readings = _IMU_BODY.unpack_from(data, offset + (4 - offset) % 8)  # aligned from byte 4
+    except (struct.error, ValueError):
+        return read_imu(decode(data, Imu))
+    stamp_ns = seconds * _SECOND + nanoseconds
+    return ImuSample(stamp_ns, readings[:3], readings[3:], frame_name(frame_id))
+
+
+def _cloud(data: bytes) -> Record:
+    seconds, nanoseconds, frame_id, offset = _header(data)
+    header = Record(stamp=Record(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
+    cloud = Record(header=header, fields=[])
+    cloud.height, cloud.width, field_count = _CLOUD_SHAPE.unpack_from(data, offset)
+    offset += _CLOUD_SHAPE.size
+    for _ in range(field_count):
+        name, offset = _string(data, offset)
+        start, datatype, count = _CLOUD_FIELD.unpack_from(data, offset)
+        cloud.fields.append(Record(name=name, offset=start, datatype=datatype, count=count))
+        offset += _CLOUD_FIELD.size
+    steps = _CLOUD_STEPS.unpack_from(data, offset)
+    cloud.is_bigendian, cloud.point_step, cloud.row_step, size = steps
+    cloud.data, cloud.is_dense = struct.unpack_from(f"{size}s?", data, offset + _CLOUD_STEPS.size)
+    return cloud
+
+
+def _header(data: bytes) -> tuple[int, int, str, int]:
+    """Seconds, nanoseconds, frame_id, and where the rest begins."""
+    if not data.startswith(_LITTLE_ENDIAN_CDR):
+        raise ValueError("another encoding")
+    seconds, nanoseconds = _STAMP.unpack_from(data, 4)
+    return (seconds, nanoseconds, *_string(data, 4 + _STAMP.size))
+
+
+def _string(data: bytes, offset: int) -> tuple[str, int]:
+    """The text without its final zero, and the next offset that is aligned to 4."""
+    start = offset + _LENGTH.size
+    end = start + _LENGTH.unpack_from(data, offset)[0]
+    return data[start : end - 1].decode(), end + -end % 4
