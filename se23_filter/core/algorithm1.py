@@ -23,8 +23,11 @@ from se23_filter.core.types import NANOSECOND, ZERO, Array, Vector, vector
 from se23_filter.core.unrolled import Motion
 
 
+LONGEST_STEP = 0.1  # s: an explicit step over a whole blackout would throw the state away
+
+
 class Algorithm1:
-    """Delta t is the IMU's step throughout, so frames at a lower rate act that much less."""
+    """With a frame at every sample h is Delta t, as printed. Otherwise it is the frames' step."""
 
     def predict(
         self, motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: float
@@ -41,8 +44,10 @@ class Algorithm1:
             prior = judged(prior, consensus, recent, parameters)
         gains, stamp_ns = parameters.observer, prior.stamp_ns
         dt = (recent[-1].stamp_ns - recent[-2:][0].stamp_ns) * NANOSECOND
+        h = min((stamp_ns - prior.evidence.used_ns) * NANOSECOND, LONGEST_STEP)
+        G = _gravity(prior.gravity)
         # X_{k+1|k}: `predict` could not know that a frame would come, so its W = G is taken back.
-        predicted = se23.exp(_gravity(prior.gravity) * dt) @ _matrix(prior.motion)
+        predicted = se23.exp(G * dt) @ _matrix(prior.motion)
         rotation = se23.parts(predicted)[0]
 
         # Lines 5 and 6
@@ -62,12 +67,12 @@ class Algorithm1:
         w_Omega = -gains.k_w * (E_R * Delta_R + 1) * upsilon
         w_V = so3.skew(p_c - RP) @ w_Omega - gains.l_p * RP - gains.k_v * Delta_P @ E_P
         w_a = gains.k_a * (gains.delta * so3.skew(w_Omega) - Delta_P) @ E_P - prior.gravity
-        b_Omega = prior.gyro_bias - dt * gains.gamma_b * (Delta_R * E_R + 1) * rotation.T @ upsilon
-        b_a = prior.accel_bias - dt * gains.gamma_a * gains.delta * rotation.T @ E_P
+        b_Omega = prior.gyro_bias - h * gains.gamma_b * (Delta_R * E_R + 1) * rotation.T @ upsilon
+        b_a = prior.accel_bias - h * gains.gamma_a * gains.delta * rotation.T @ E_P
 
         # Lines 16 and 17
         W = se23.u(w_Omega, w_V, w_a, 1)
-        updated = se23.exp(-W * dt) @ predicted
+        updated = se23.exp(-(W - G) * h - G * dt) @ predicted
 
         state = prior._replace(
             motion=_motion(updated),

@@ -20,14 +20,21 @@ from se23_filter.core.state import (
 from se23_filter.core.types import NANOSECOND, Array
 from se23_filter.core.unrolled import Motion, add, blend, halfway, matrix, scale, subtract
 
+# What a robot may do unseen during a gap in the IMU's samples, as sigmas.
+UNSEEN_RATE = 0.5  # rad/s
+UNSEEN_ACCELERATION = 2.0  # m/s^2
+
 # Past these variances nothing is known, and letting them grow would only cost digits.
 _CEILINGS = np.repeat([10.0, 1e8, 1e6, 1.0, 100.0, 10.0], 3)
 _LONGEST_STEP = 100.0  # s
 _IDENTITY = np.eye(DIMENSION)
 
 
-def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu) -> State:
-    """The state at a later motion, with P = Phi P Phi^T + Q anchored at the new position."""
+def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: float = 0.0) -> State:
+    """The state at a later motion, with P = Phi P Phi^T + Q anchored at the new position.
+
+    `gap` is the length of the gap in the IMU's samples that the step lies in, if any.
+    """
     if stamp_ns == state.stamp_ns:
         return state
     dt = min((stamp_ns - state.stamp_ns) * NANOSECOND, _LONGEST_STEP)
@@ -35,7 +42,9 @@ def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu) -> State
     covariance = step.dot(state.covariance).dot(step.T)
 
     # Over one step, white noise acts as a bias of variance density^2 / dt would.
-    gyro, accel = noise.gyro_noise**2 / dt, noise.accel_noise**2 / dt
+    gyro_level, accel_level = state.noise_levels
+    gyro = ((gyro_level.factor * noise.gyro_noise) ** 2 + UNSEEN_RATE**2 * gap) / dt
+    accel = ((accel_level.factor * noise.accel_noise) ** 2 + UNSEEN_ACCELERATION**2 * gap) / dt
     inputs = step[MOTION, BIASES]
     covariance[MOTION, MOTION] += (inputs * (gyro, gyro, gyro, accel, accel, accel)).dot(inputs.T)
     gyro, accel = noise.gyro_walk**2 * dt, noise.accel_walk**2 * dt
@@ -45,10 +54,7 @@ def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu) -> State
     if np.count_nonzero(variances > _CEILINGS):
         shrink = np.sqrt(np.minimum(_CEILINGS / variances, 1.0))
         covariance *= np.outer(shrink, shrink)
-    _, _, gyro_bias, accel_bias, gravity, _, _, funnels, evidence = state
-    return State(
-        stamp_ns, motion, gyro_bias, accel_bias, gravity, covariance, motion[1], funnels, evidence
-    )
+    return State(stamp_ns, motion, *state[2:5], covariance, motion[1], *state[7:])
 
 
 def transition(state: State, motion: Motion, dt: float) -> Array:

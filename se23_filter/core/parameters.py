@@ -45,6 +45,9 @@ class Imu(Group):
     )
     gyro_walk: float = declare(2e-5, "Bias random walk.", "rad/s^2/sqrt(Hz)", (0, 1), live=True)
     accel_walk: float = declare(3e-3, "Bias random walk.", "m/s^3/sqrt(Hz)", (0, 1), live=True)
+    adapt_noise: bool = declare(
+        True, "Learn factors from 0.25 to 3 on the two densities while tracking."
+    )
     noise_file: str = declare("", "A `sensor.yaml` or Kalibr `imu.yaml` with the four above.")
     gyro_scale: float = declare(1.0, "Multiplies readings: 0.0174533 for deg/s.", "", (1e-6, 1e3))
     accel_scale: float = declare(1.0, "Multiplies readings: 9.80665 for g.", "", (-1e3, 1e3))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from se23_filter.core.adaptation import NoiseLevel
 from se23_filter.core.consensus import Consensus
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.pose import Pose
@@ -40,6 +41,7 @@ def at_pose(stamp_ns: int, pose: Pose, recent: Sequence[Sample], parameters: Par
         first_gravity(pose.quaternion_xyzw, recent, parameters),
         first_covariance(parameters),
         pose.position,
+        (NoiseLevel(), NoiseLevel()),
         None,
         Evidence(Mode.ACQUIRING, stamp_ns, stamp_ns, given=motion),
     )

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from se23_filter.core.adaptation import NoiseLevel
 from se23_filter.core.funnel import Funnels
 from se23_filter.core.status import Mode
 from se23_filter.core.types import Array, Vector
@@ -44,6 +45,7 @@ class State(NamedTuple):
     gravity: Vector
     covariance: Array
     anchor: Vector
+    noise_levels: tuple[NoiseLevel, NoiseLevel]  # of the gyro and the accelerometer
     funnels: Funnels | None
     evidence: Evidence
 

@@ -73,7 +73,10 @@ class Supervisor:
 
         if self._hybrid:
             calibrate = evidence.mode is Mode.TRACKING
-            state = riccati.correct(prior, sighting, whitened, trust, calibrate=calibrate)
+            adapt = calibrate and parameters.imu.adapt_noise
+            state = riccati.correct(
+                prior, sighting, whitened, trust, calibrate=calibrate, adapt=adapt
+            )
         else:
             used = np.ones(len(whitened), dtype=bool) if trust is None else trust > 0
             state = self._observe(prior, sighting, used, parameters)

@@ -7,7 +7,6 @@ a late frame returns to the last checkpoint before it, and the rest is run again
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from se23_filter.core import limits, start
 from se23_filter.core.consensus import find_consensus
 from se23_filter.core.covariance import propagated
 from se23_filter.core.estimator import Estimator, Fusion
-from se23_filter.core.parameters import Imu, Parameters
+from se23_filter.core.parameters import Parameters
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
 from se23_filter.core.types import NANOSECOND, NO_ROTATION, ZERO
@@ -27,9 +26,6 @@ from se23_filter.core.unrolled import Motion, add, mean_reading, scale
 CHECKPOINT_NS = 100_000_000
 RECENT_SAMPLES = 40
 
-# What a robot may do unseen during a gap in the IMU, as sigmas.
-UNSEEN_RATE = 0.5  # rad/s
-UNSEEN_ACCELERATION = 2.0  # m/s^2
 LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing of its inside
 LONGEST_COAST = 10.0  # s
 
@@ -99,7 +95,7 @@ class Timeline:
     def insert(self, sighting: Sighting) -> None:
         """Fuses a frame stamped from `oldest_ns` to the latest sample, at its own time."""
         if sighting.stamp_ns == self._now_ns:
-            self._fuse(sighting, True, len(self.samples) - 1, self.parameters.imu)
+            self._fuse(sighting, True, len(self.samples) - 1)
         else:
             kept = bisect_right(self._checkpoints, sighting.stamp_ns, key=_stamp)
             undone = self._checkpoints[kept:]
@@ -115,26 +111,26 @@ class Timeline:
     def _run(self, index: int) -> None:
         """From now to the sample at the index, through the frames between."""
         before, after = self.samples[index - 1], self.samples[index]
-        noise, in_gap = self.parameters.imu, after.stamp_ns in self._gap_ends
-        if in_gap:
-            self._checkpoint(self._settled(noise))
-            noise = _blind(noise, (after.stamp_ns - before.stamp_ns) * NANOSECOND)
+        gap = 0.0
+        if after.stamp_ns in self._gap_ends:
+            self._checkpoint(self._settled())
+            gap = min((after.stamp_ns - before.stamp_ns) * NANOSECOND, LONGEST_COAST)
         while self._due and self._due[0][0] <= after.stamp_ns:
             stamp_ns, sighting, fresh = self._due.pop(0)
-            self._move(before, after, stamp_ns, in_gap)
-            self._fuse(sighting, fresh, index, noise)
-        self._move(before, after, after.stamp_ns, in_gap)
-        if in_gap or self._now_ns - self._checkpoint_ns >= CHECKPOINT_NS:
-            self._checkpoint(self._settled(noise))
+            self._move(before, after, stamp_ns, gap)
+            self._fuse(sighting, fresh, index, gap)
+        self._move(before, after, after.stamp_ns, gap)
+        if gap or self._now_ns - self._checkpoint_ns >= CHECKPOINT_NS:
+            self._checkpoint(self._settled(gap))
 
-    def _move(self, before: Sample, after: Sample, until_ns: int, in_gap: bool) -> None:
+    def _move(self, before: Sample, after: Sample, until_ns: int, gap: float) -> None:
         """Predicts with the readings interpolated to the middle of the step."""
         state, step_ns = self.state, until_ns - self._now_ns
         self._now_ns = until_ns
         if state is None or step_ns == 0:
             return
         dt, span_ns = step_ns * NANOSECOND, after.stamp_ns - before.stamp_ns
-        if in_gap and span_ns * NANOSECOND > LONGEST_BRIDGE:
+        if gap > LONGEST_BRIDGE:
             attitude, position, velocity = self.motion
             travel = scale(velocity, min(dt, LONGEST_COAST))
             self.motion = attitude, add(position, travel), velocity
@@ -144,9 +140,9 @@ class Timeline:
         force = mean_reading(before.accel, after.accel, share, state.accel_bias)
         self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
 
-    def _fuse(self, sighting: Sighting, fresh: bool, index: int, noise: Imu) -> None:
+    def _fuse(self, sighting: Sighting, fresh: bool, index: int, gap: float = 0.0) -> None:
         recent = self.samples[max(index + 1 - RECENT_SAMPLES, 0) : index + 1]
-        prior = before = self._settled(noise)
+        prior = before = self._settled(gap)
         if prior is None and (consensus := find_consensus(sighting)):
             prior = start.at_frame(self._now_ns, consensus, recent, self.parameters)
         fusion = prior and self._fusion(prior, sighting, recent)
@@ -165,8 +161,9 @@ class Timeline:
             pass
         return Fusion(prior, np.zeros(len(sighting.whitening)))
 
-    def _settled(self, noise: Imu) -> State | None:
-        return self.state and propagated(self.state, self.motion, self._now_ns, noise)
+    def _settled(self, gap: float = 0.0) -> State | None:
+        noise = self.parameters.imu
+        return self.state and propagated(self.state, self.motion, self._now_ns, noise, gap)
 
     def _checkpoint(self, state: State | None, sighting: Sighting | None = None) -> None:
         self._checkpoints.append(Checkpoint(self._now_ns, state, sighting))
@@ -182,7 +179,7 @@ class Timeline:
         """Drops what no late frame can need."""
         checkpoints = self._checkpoints
         if len(self.samples) > limits.HISTORY_SAMPLES:
-            self._checkpoint(self._settled(self.parameters.imu))
+            self._checkpoint(self._settled())
             del checkpoints[:-1]
         needed = bisect_right(checkpoints, self.oldest_ns, key=_stamp) - 1
         del checkpoints[: max(needed, len(checkpoints) - limits.HISTORY_FRAMES)]
@@ -190,13 +187,3 @@ class Timeline:
         del self.samples[: max(needed - RECENT_SAMPLES, 0)]
         if self._gap_ends:
             self._gap_ends = {end for end in self._gap_ends if end >= checkpoints[0].stamp_ns}
-
-
-def _blind(noise: Imu, gap: float) -> Imu:
-    """Noise densities that add up, over a gap, to what an unseen motion would do."""
-    root = math.sqrt(min(gap, LONGEST_COAST))
-    return replace(
-        noise,
-        gyro_noise=math.hypot(noise.gyro_noise, UNSEEN_RATE * root),
-        accel_noise=math.hypot(noise.accel_noise, UNSEEN_ACCELERATION * root),
-    )
