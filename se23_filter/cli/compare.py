@@ -26,8 +26,11 @@ def run(arguments: Namespace) -> int:
     if not any(outcome.log.states for outcome in runs.values()):
         raise never_initialised(next(iter(runs.values())))
     for config, outcome in runs.items():
-        for trouble in outcome.log.findings if outcome.log.states else [never_initialised(outcome)]:
-            logger.warning("%s: %s", config, trouble)
+        if not outcome.log.states:
+            logger.warning("%s: %s", config, never_initialised(outcome))
+            continue
+        for time, finding in outcome.findings():
+            logger.warning("%s, at %.0f s: %s", config, time, finding)
 
     table, plot = arguments.out / TABLE, arguments.out / PLOT
     write_files(

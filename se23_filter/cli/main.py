@@ -74,6 +74,7 @@ def _prepare_process() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="se23: warning: %(message)s", handlers=[_SayOnce()])
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its font cache is not our news
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:

@@ -13,6 +13,11 @@ from se23_filter.evaluation.runner import run_navigator
 from se23_filter.formats.output import check_targets
 from se23_filter.simulation.arguments import add_parameter_arguments, add_recording_arguments, load
 
+NO_FEATURES = (
+    "It has no features: give --features, name a bag's detector with --set topics.detectors=TOPIC, "
+    "or give --truth to make virtual ones from."
+)
+
 
 def add_run_arguments(parser: ArgumentParser, *, several: bool = False) -> None:
     """The recording, one config or several, and the output folder."""
@@ -36,14 +41,11 @@ def run_filter(
 
 def never_initialised(outcome: Outcome) -> InputError:
     """Why a run has no states."""
-    recording, log = outcome.recording, outcome.log
-    if log.start_ns is None:
-        cause = "it has no IMU samples."
-    elif not recording.has_frames:
-        cause = "it has no features. Give --features, or --truth to make virtual ones from."
-    else:
-        cause = " ".join(map(str, log.findings)) or "no frame gave a first pose."
-    return InputError(f"the filter never initialised on {recording.name}: {cause}")
+    causes = [str(finding) for _, finding in outcome.log.findings]
+    if not outcome.recording.has_frames:
+        causes.insert(0, NO_FEATURES)
+    cause = " ".join(causes) or "No frame gave a first pose."
+    return InputError(f"the filter never initialised on {outcome.recording.name}. {cause}")
 
 
 @contextmanager

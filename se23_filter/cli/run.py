@@ -19,8 +19,8 @@ def run(arguments: Namespace) -> int:
     outcome = run_filter(arguments, arguments.config, results.FILES, detailed=report)
     if not outcome.log.states:
         raise never_initialised(outcome)
-    for finding in outcome.log.findings:
-        logger.warning("%s", finding)
+    for time, finding in outcome.findings():
+        logger.warning("at %.0f s: %s", time, finding)
     outcome.save(arguments.out, report=report)
     print(outcome.describe())
     print(f"Report: {arguments.out / results.REPORT}" if report else f"Results: {arguments.out}")

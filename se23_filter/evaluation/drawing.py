@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from se23_filter.core.trajectory import GAP_FACTOR
 from se23_filter.core.types import Array, Stamps
@@ -26,7 +27,7 @@ def new_figure(height: float) -> Figure:
 def style(axes: Axes, title: str) -> None:
     """A light grid, and the title where a y label would cost width."""
     # A given y spares matplotlib its slow search for a free place.
-    axes.set_title(title, loc="left", y=1, pad=3, fontsize=9.5, color=INK)
+    axes.set_title(title.replace("^2", "²"), loc="left", y=1, pad=3, fontsize=9.5, color=INK)
     axes.grid(color=GRID, linewidth=0.7)
     axes.set_axisbelow(True)
     axes.tick_params(which="both", length=0, labelsize=8.5, labelcolor=SOFT)
@@ -109,6 +110,7 @@ def logarithmic(axes: Axes) -> None:
     # The few instants at which an error passes near zero would take most of the height.
     axes.set_ylim(10 ** np.floor(np.percentile(decades, 3)), 10 ** np.ceil(decades.max() + 0.01))
     axes.minorticks_off()
+    axes.yaxis.set_major_locator(LogLocator(numticks=6))
     axes.yaxis.set_major_formatter("{x:g}")
 
 

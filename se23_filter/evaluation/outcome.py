@@ -10,7 +10,7 @@ import numpy as np
 
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
-from se23_filter.core.status import Mode
+from se23_filter.core.status import Finding, Mode
 from se23_filter.core.types import Array, Stamps
 from se23_filter.evaluation import metrics
 from se23_filter.evaluation.metrics import UNITS, Errors, Score
@@ -20,7 +20,7 @@ from se23_filter.formats.results import write_results
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`warnings` are the readers'. Only `score` and `errors` work on a log with no states."""
+    """`warnings` are the readers'. A log with no states has a score (None) and figures."""
 
     recording: Recording
     parameters: Parameters
@@ -40,8 +40,17 @@ class Outcome:
 
     def seconds(self, stamps_ns: Stamps) -> Array:
         """Stamps on the score's clock, or with no score, since the recording began."""
-        start_ns = self.log.states.stamps_ns[0] if self.log.start_ns is None else self.log.start_ns
-        return (stamps_ns - (self.score.origin_ns if self.score else start_ns)) / 1e9
+        return (stamps_ns - self._origin_ns) / 1e9
+
+    @property
+    def _origin_ns(self) -> int:
+        if self.score:
+            return self.score.origin_ns
+        return int(self.log.states.stamps_ns[0]) if self.log.start_ns is None else self.log.start_ns
+
+    def findings(self) -> list[tuple[float, Finding]]:
+        """Each with the second at which it was last made."""
+        return [((stamp - self._origin_ns) / 1e9, found) for stamp, found in self.log.findings]
 
     @property
     def duration(self) -> float:
@@ -99,7 +108,7 @@ class Outcome:
             "tilt_deg": _finite(log.tilt and math.degrees(log.tilt)),
             "modes": {str(mode): share for mode, share in log.mode_shares().items()},
             "counts": log.status.counts if log.status else {},
-            "findings": [asdict(finding) for finding in log.findings],
+            "findings": [{"time_s": time, **asdict(found)} for time, found in self.findings()],
             "warnings": list(self.warnings),
             "parameters": self.parameters.flat(),
         }

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from se23_filter.core import so3
@@ -13,6 +14,7 @@ from se23_filter.evaluation import drawing
 from se23_filter.evaluation.drawing import AMBER, BLUE, GREEN, GREY, RED
 from se23_filter.evaluation.metrics import UNITS
 from se23_filter.evaluation.outcome import Outcome, label
+from se23_filter.evaluation.run_log import Updates
 from se23_filter.evaluation.scene import SCENE_WIDTH, draw_scene
 
 MODE_COLOURS = {Mode.ACQUIRING: AMBER, Mode.TRACKING: GREEN, Mode.COASTING: GREY}
@@ -125,33 +127,40 @@ def _twist_errors(outcome: Outcome) -> Array | None:
 
 
 def timeline(outcome: Outcome) -> Figure | None:
-    """The mode, the landmarks used and rejected, and the map's tilt."""
+    """The mode, the landmarks used and rejected, and the map's tilt where it is estimated."""
     log = outcome.log
     if not log.details or not log.covariances:
         return None
     seconds = outcome.seconds(log.states.stamps_ns)
-    figure = drawing.new_figure(3.9)
-    grid = drawing.time_grid(figure, 3, heights=(1, 5, 4))
-    modes, landmarks, tilt = grid[:, 0]
-    _draw_modes(modes, seconds, log.modes)
-
-    updates = log.details.updates
     span = min(seconds.min(), 0), seconds.max() + 1e-3
+    heights = (1, 5) if log.tilt is None else (1, 5, 4)
+    figure = drawing.new_figure(0.9 + 0.3 * sum(heights))
+    panels = drawing.time_grid(figure, len(heights), heights=heights)[:, 0]
+    _draw_modes(panels[0], seconds, log.modes)
+    updates = log.details.updates
+    _draw_landmarks(panels[1], outcome.seconds(updates.stamps_ns), updates, span)
+    for axes in panels[2:]:
+        drawing.style(axes, "tilt of the map against gravity [deg]")
+        drawing.line(axes, seconds[log.covariances.rows], np.degrees(log.details.tilts))
+        axes.set_ylim(0, None)
+    panels[0].set_xlim(span)
+    return figure
+
+
+def _draw_landmarks(
+    axes: Axes, seconds: Array, updates: Updates, span: tuple[float, float]
+) -> None:
+    """Means over bins of a quarter of a second or more. A bin with no frame is empty."""
     edges = np.linspace(*span, int(np.clip(4 * (span[1] - span[0]), 2, 400)))
     frames, used, rejected = (
-        np.histogram(outcome.seconds(updates.stamps_ns), edges, weights=weights)[0]
+        np.histogram(seconds, edges, weights=weights)[0]
         for weights in (None, updates.used, updates.rejected)
     )
     used, seen = used / np.maximum(frames, 1), (used + rejected) / np.maximum(frames, 1)
-    drawing.style(landmarks, "landmarks in a frame")
-    landmarks.stairs(used, edges, fill=True, color=BLUE, alpha=0.7, linewidth=0, label="used")
-    landmarks.stairs(seen, edges, baseline=used, fill=True, color=RED, lw=0, label="rejected")
-    drawing.legend(landmarks, 2)
-
-    drawing.style(tilt, "tilt of the map against gravity [deg]")
-    drawing.line(tilt, seconds[log.covariances.rows], np.degrees(log.details.tilts))
-    tilt.set(xlim=span, ylim=(0, None))
-    return figure
+    drawing.style(axes, "landmarks in a frame")
+    axes.stairs(used, edges, fill=True, color=BLUE, alpha=0.7, linewidth=0, label="used")
+    axes.stairs(seen, edges, baseline=used, fill=True, color=RED, lw=0, label="rejected")
+    drawing.legend(axes, 2)
 
 
 def _draw_modes(axes: Any, seconds: Array, modes: list[tuple[int, Mode]]) -> None:

@@ -45,8 +45,8 @@ _FIGURES = (
     (
         plots.funnels,
         "Funnels",
-        "The errors that the filter measures from the landmarks, inside their prescribed bounds. "
-        "The scale is linear near zero and logarithmic beyond.",
+        "The errors that the filter measures from each frame, the frame's own noise included, "
+        "and their prescribed bounds. The scale is linear near zero and logarithmic beyond.",
     ),
     (
         plots.sigma_bands,
@@ -77,14 +77,15 @@ def render(outcome: Outcome) -> str:
 
 
 def _card(title: str, value: str) -> str:
-    number, space, unit = value.partition(" ")
+    number, space, unit = value.replace("^2", "²").partition(" ")
     return f"<div><dt>{title}</dt><dd>{number}<small>{space}{unit}</small></dd></div>"
 
 
 def _findings(outcome: Outcome) -> Iterator[str]:
     items = [f"<li>{_text(warning)}</li>" for warning in outcome.warnings]
-    for finding in outcome.log.findings:
-        items.append(f"<li><b>{_text(finding.message)}</b> {_text(finding.advice)}</li>")
+    for time, finding in outcome.findings():
+        message, advice = _text(finding.message), _text(finding.advice)
+        items.append(f"<li>At {time:.0f} s: <b>{message}</b> {advice}</li>")
     if items:
         yield f'<section class="warning"><h2>Findings</h2><ul>{"".join(items)}</ul></section>'
 

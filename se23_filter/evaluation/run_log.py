@@ -40,9 +40,9 @@ class RunLog:
     covariances: Covariances | None = None
     start_ns: int | None = None  # the first IMU sample's stamp
     modes: list[tuple[int, Mode]] = field(default_factory=list)  # the row where each begins
-    findings: list[Finding] = field(default_factory=list)  # the latest of each kind
+    findings: list[tuple[int, Finding]] = field(default_factory=list)  # the last of each, stamped
     status: Status | None = None
-    tilt: float | None = None  # rad, at the end
+    tilt: float | None = None  # rad, at the end; None where it is not estimated
     details: Details | None = None
 
     def score(self, truth: Trajectory | None) -> Score | None:

@@ -2,7 +2,7 @@
 
 import logging
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from se23_filter.core.estimate import Estimate, Update
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.recording import Recording
+from se23_filter.core.recording import Event, Recording
 from se23_filter.core.status import Finding, Mode
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
@@ -83,6 +83,45 @@ class _Collector:
         return Details(updates, tilts[:, 0], np.sqrt(twists), np.sqrt(biases))
 
 
+class _Player:
+    """Feeds a navigator, and asks it now and then what is wrong."""
+
+    def __init__(self, navigator: Navigator) -> None:
+        self.navigator = navigator
+        self.start_ns: int | None = None
+        self.findings: dict[str, tuple[int, Finding]] = {}
+        self._refusals: set[str] = set()
+
+    def play(self, events: Iterable[Event], progress: Callable[[int], None] | None) -> None:
+        samples = stamp_ns = diagnosed_ns = 0
+        for arrival_ns, item in events:
+            try:
+                self.navigator.add(item)
+            except InputError as error:  # the node, too, drops the message and goes on
+                self._warn(str(error))
+            if isinstance(item, ImuSample):
+                # A stray first stamp must not set the clock: the next has to bear it out.
+                if self.start_ns is None and samples and 0 < item.stamp_ns - stamp_ns <= 10**9:
+                    self.start_ns = stamp_ns
+                samples, stamp_ns = samples + 1, item.stamp_ns
+                if samples == 1:
+                    diagnosed_ns = arrival_ns
+                elif abs(arrival_ns - diagnosed_ns) >= DIAGNOSIS_INTERVAL_NS:
+                    diagnosed_ns = arrival_ns
+                    self._diagnose(stamp_ns)
+                if progress and samples % 100 == 0:
+                    progress(samples)
+        self._diagnose(stamp_ns)
+
+    def _diagnose(self, stamp_ns: int) -> None:
+        self.findings |= {found.code: (stamp_ns, found) for found in self.navigator.diagnose()}
+
+    def _warn(self, refusal: str) -> None:
+        if refusal not in self._refusals and len(self._refusals) < MOST_REFUSALS:
+            self._refusals.add(refusal)
+            logger.warning("a message was dropped: %s", refusal)
+
+
 def run_navigator(
     recording: Recording,
     parameters: Parameters,
@@ -98,37 +137,17 @@ def run_navigator(
         on_update=collector.add_update,
         on_estimate=collector.add_estimate,
     )
-    findings: dict[str, Finding] = {}
-    refusals: set[str] = set()
-    start_ns, diagnosed_ns, samples = None, 0, 0
-    for arrival_ns, item in recording.events():
-        try:
-            navigator.add(item)
-        except InputError as error:  # the node, too, drops the message and goes on
-            if str(error) not in refusals and len(refusals) < MOST_REFUSALS:
-                refusals.add(str(error))
-                logger.warning("a message was dropped: %s", error)
-        if not isinstance(item, ImuSample):
-            continue
-        if start_ns is None:
-            start_ns, diagnosed_ns = item.stamp_ns, arrival_ns
-        elif abs(arrival_ns - diagnosed_ns) >= DIAGNOSIS_INTERVAL_NS:
-            diagnosed_ns = arrival_ns
-            findings |= {finding.code: finding for finding in navigator.diagnose()}
-        samples += 1
-        if progress and samples % 100 == 0:
-            progress(samples)
-    findings |= {finding.code: finding for finding in navigator.diagnose()}
-
+    player = _Player(navigator)
+    player.play(recording.events(), progress)
     last = navigator.estimate
     return RunLog(
         collector.trajectory(),
         collector.pose_covariances(),
-        start_ns,
+        player.start_ns,
         collector.modes,
-        list(findings.values()),
+        list(player.findings.values()),
         navigator.status(),
-        None if last is None else last.tilt,
+        last.tilt if last and last.tilt else None,
         collector.report_details() if detailed else None,
     )
 

@@ -15,7 +15,7 @@ from se23_filter.core.pose import IDENTITY
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.maps import read_map
-from se23_filter.formats.recordings import _insert_frames, open_recording
+from se23_filter.formats.recordings import insert_frames, open_recording
 from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
 
@@ -72,7 +72,7 @@ def with_virtual_frames(
 
     def events() -> Iterator[Event]:
         frames = virtual.frames(landmarks, poses, sensor, offset_ns)
-        return _insert_frames(recording.events(), frames)
+        return insert_frames(recording.events(), frames)
 
     return replace(recording, events=events, landmarks=landmarks, has_frames=True)
 

@@ -203,7 +203,10 @@ def test_an_input_is_never_overwritten(flag, files, tmp_path, capsys):
 
 
 def test_a_full_disk_leaves_earlier_results(files, earlier):
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))"
+    limit = (
+        "sys.dont_write_bytecode = True;"  # the limit would leave cut-off .pyc files behind
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))"
+    )
     process = se23_process("run", *files, "--no-report", "--out", earlier, prelude=limit)
     assert process.returncode == 1
     assert re.fullmatch("se23: error: cannot write .*states.csv: .*\n", process.stderr)

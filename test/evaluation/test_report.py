@@ -36,7 +36,7 @@ def outcome():
     recording = replace(flight, name=NAME, events=events)
     parameters = Parameters().updated({"frames.map": NAME})
     log = run_navigator(recording, parameters, detailed=True)
-    log = replace(log, findings=[Finding("test", NAME, NAME)])
+    log = replace(log, findings=[(0, Finding("test", NAME, NAME))])
     return Outcome(recording, parameters, log, [NAME])
 
 
@@ -55,7 +55,7 @@ def browser(tmp_path_factory):
 def test_the_report_has_every_section_and_the_figures_that_were_printed(outcome, page):
     assert headings(page) == ["Findings", *FIGURES, "Counts", "Parameters"]
     cards = re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", re.sub("</?small>", "", page))
-    assert cards == outcome.figures()
+    assert cards == [(title, value.replace("^2", "²")) for title, value in outcome.figures()]
 
 
 def test_names_stay_text(page):

@@ -2,8 +2,10 @@ import gc
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from se23_filter import Estimate, Frame, Mode, Navigator, Parameters, Pose, Transform
+from se23_filter.core.inputs import ImuSample
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.simulation.flight import simulate_flight
 
@@ -72,7 +74,17 @@ def test_a_fault_that_passes_is_still_among_the_findings():
         return stamp, replace(item, ids=[*item.ids[:6], *"abcdef"]) if faulty else item
 
     log = run_navigator(with_events(flight, (misnamed(*e) for e in flight.events())), Parameters())
-    assert any("unknown" in finding.code for finding in log.findings)
+    assert [stamp for stamp, found in log.findings if "unknown" in found.code] == [10e9]
+
+
+@pytest.mark.parametrize("stray_ns", [0, 2 * 10**18])
+def test_a_stray_first_stamp_does_not_set_the_clock(stray_ns):
+    flight = simulate_flight(duration=1)
+    start_ns = int(flight.truth.stamps_ns[0])
+    stray = start_ns, ImuSample(stray_ns, (0, 0, 0), (0, 0, 9.81))
+    log = run_navigator(with_events(flight, [stray, *flight.events()]), Parameters())
+    assert log.start_ns == start_ns
+    assert log.score(flight.truth).scored_from == 0.5
 
 
 def test_a_refused_message_costs_only_itself_as_on_the_node(caplog):

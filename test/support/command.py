@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 def se23_process(*arguments, prelude="", **options):
     """`prelude` is Python that runs in the process first."""
     code = f"import sys\n{prelude}\nfrom se23_filter.cli.main import main\nsys.exit(main())"
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": "1"}
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": environment, **options}
     return subprocess.run([sys.executable, "-c", code, *map(str, arguments)], text=True, **options)
 
