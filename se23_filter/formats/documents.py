@@ -22,8 +22,8 @@ from se23_filter.formats.text import Block, Source, fault, quoted
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-# OpenCV's malformed directive, which calibration files often have, and a copied code fence.
-_FOREIGN_LINE = re.compile(r"^(%YAML:|```).*", re.MULTILINE)
+# OpenCV's malformed directive, which calibration files often have; code fences; JSON's comments.
+_FOREIGN_LINE = re.compile(r"^(%YAML:|```|[ \t]*// ).*", re.MULTILINE)
 _UNPRINTABLE = re.compile("[\x01-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -35,6 +35,7 @@ class Node:
     line: int
     value: "str | list[Node] | dict[str, Node] | None"
     size: int = 1  # values in it, itself included
+    height: int = 0  # levels of nesting in it
 
     def error(self, cause: object) -> InputError:
         """The error for this place."""
@@ -172,16 +173,19 @@ class _Builder:
             self._count += node.size - 1
         elif isinstance(event, yaml.ScalarEvent):
             node.value = None if not event.style and event.value in _NULLS else event.value
-        elif depth >= limits.DOCUMENT_NESTING:
-            raise node.error(f"nested deeper than the limit of {limits.DOCUMENT_NESTING} levels")
-        elif isinstance(event, yaml.SequenceStartEvent):
-            node.value = list(self._members(events, depth + 1))
+        elif depth < limits.DOCUMENT_NESTING:
+            members = list(self._members(events, depth + 1))
+            is_list = isinstance(event, yaml.SequenceStartEvent)
+            node.value = members if is_list else _mapping(members)
+            node.size = self._count - before
+            node.height = 1 + max((member.height for member in members), default=0)
         else:
-            node.value = self._mapping(self._members(events, depth + 1))
+            node.height = 1
+        if depth + node.height > limits.DOCUMENT_NESTING:
+            raise node.error(f"nested deeper than the limit of {limits.DOCUMENT_NESTING} levels")
         if self._count > limits.DOCUMENT_VALUES:
             raise node.error(f"more than the limit of {limits.DOCUMENT_VALUES} values")
         if event.anchor:
-            node.size = self._count - before
             self._anchors[event.anchor] = node
         return node
 
@@ -189,16 +193,20 @@ class _Builder:
         while not isinstance(event := next(events), yaml.CollectionEndEvent):
             yield self._node(event, events, depth)
 
-    def _mapping(self, members: Iterator[Node]) -> dict[str, Node]:
-        own: dict[str, Node] = {}
-        merged: dict[str, Node] = {}
-        for key in members:
-            name, value = key.text(), next(members)
-            if name in own:
-                raise key.error(f"the key {quoted(name)} appears twice")
-            if name == "<<":
-                for other in value.value if isinstance(value.value, list) else [value]:
-                    merged = other.mapping() | merged
-            else:
-                own[name] = value
-        return merged | own
+
+def _mapping(members: list[Node]) -> dict[str, Node]:
+    """From keys and values in turn. `<<` merges other mappings in, the first of them winning."""
+    own: dict[str, Node] = {}
+    merged: dict[str, Node] = {}
+    for key, value in zip(members[::2], members[1::2], strict=True):
+        name = key.text()
+        if name in own:
+            raise key.error(f"the key {quoted(name)} appears twice")
+        if len(name) > limits.KEY_CHARACTERS:
+            raise key.error(f"a key is longer than the limit of {limits.KEY_CHARACTERS} characters")
+        if name == "<<":
+            for other in reversed(value.value) if isinstance(value.value, list) else [value]:
+                merged.update(other.mapping())
+        else:
+            own[name] = value
+    return merged | own

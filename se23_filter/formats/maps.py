@@ -17,15 +17,14 @@ from se23_filter.formats.tables.reader import Table, read_table
 from se23_filter.formats.tags import Tag, collect
 from se23_filter.formats.text import Source
 
-_DOCUMENT = re.compile(
-    r"""\A(```.*\n)?\s*\{|^ *["']?(tags|bodies)["']?[^\S\n]*:\s*?($|[\[#&])""", re.M
-)
+_JSON = re.compile(r"(\s*(```|//).*\n)*\s*\{")
+_YAML = re.compile(r"""^[ \t]*["']?(tags|bodies)["']?[^\S\n]*:[^\S\n]*($|[\[#&])""", re.MULTILINE)
 
 _POSITION = axes("", "|p|pos|position", LENGTH)
 _ROTATION = axes(
     "q", "q|quat|quaternion|orientation", letters="xyzw", required=False, blank=math.nan
 )
-_SIZE = Column("size", ("(tag|marker)?size",), LENGTH, required=False, blank=math.nan)
+_SIZE = Column("size", ("size|tagsize|markersize",), LENGTH, required=False, blank=math.nan)
 _MAP = Schema("landmarks", (ID, *_POSITION, *_ROTATION, _SIZE), (4,), limits.MAP_LANDMARKS)
 
 
@@ -39,10 +38,10 @@ def parse_map(source: Source) -> LandmarkMap:
     rest = source.blocks()
     head = list(itertools.islice(rest, 1))
     blocks = itertools.chain(head, rest)
-    if head and _DOCUMENT.search(head[0].text):
+    if head and (_JSON.match(head[0].text) or _YAML.search(head[0].text)):
         tags = tag_documents.read_tags(join_document(source, blocks))
-    elif head and (form := tag_lists.list_form(source.name, head[0].lines())):
-        tags = tag_lists.read_list(blocks, form)
+    elif head and (found := tag_lists.find_list(source.name, head[0].lines())):
+        tags = tag_lists.read_list(blocks, *found)
     else:
         tags = _table_tags(read_table(source.name, blocks, _MAP))
     return collect(source.name, tags)

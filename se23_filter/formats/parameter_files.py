@@ -1,6 +1,5 @@
 """Parameters from ROS 2 parameter files, from `KEY=VALUE` settings and from IMU noise files."""
 
-import fnmatch
 import logging
 import re
 from collections.abc import Iterator, Sequence
@@ -55,6 +54,8 @@ def read_parameter_file(
     Without a namespace, the file itself must make plain which node is meant.
     """
     root = read_document(path)
+    if root.size > limits.PARAMETER_FILE_VALUES:
+        raise InputError(f"{path} has more than the limit of {limits.PARAMETER_FILE_VALUES} values")
     sections = list(_sections(root)) or [(("**",), dict(_flatten(root)))]
     declared = {item.name: item for item in declarations()}
     if namespace is None:
@@ -130,7 +131,7 @@ def _sections(node: Node, pattern: Pattern = ()) -> Iterator[tuple[Pattern, dict
     for key, member in node.mapping().items():
         if key == _SECTION:
             inner = [(pattern or ("**",), dict(_flatten(member)))]
-        elif isinstance(member.value, dict) and len(pattern) < limits.DOCUMENT_NESTING:
+        elif isinstance(member.value, dict):
             inner = list(_sections(member, pattern + _parts(key)))
         else:
             inner = []
@@ -148,8 +149,8 @@ def _flatten(node: Node) -> Iterator[tuple[str, Node]]:
     stack = list(reversed(node.mapping().items()))
     while stack:
         key, member = stack.pop()
-        if key in seen or len(key) > 1000:
-            raise member.error(f"the key {quoted(key)} appears twice or is too long")
+        if key in seen:
+            raise member.error(f"the key {quoted(key)} appears twice")
         if isinstance(member.value, dict):
             stack += [(f"{key}.{name}", inner) for name, inner in reversed(member.value.items())]
         else:
@@ -164,11 +165,12 @@ def _only_node(
     declared: dict[str, Declaration],
 ) -> Pattern:
     """The full name that all our sections fit. A renamed node is known by its keys."""
+    is_renamed = all(pattern[-1] != node_name for pattern, _ in sections)
     patterns = [
         pattern
         for pattern, entries in sections
-        if fnmatch.fnmatchcase(node_name, pattern[-1])
-        or 2 * len(entries.keys() & declared.keys()) > len(entries)
+        if pattern[-1] in (node_name, "*", "**")
+        or (is_renamed and 2 * len(entries.keys() & declared.keys()) > len(entries))
     ]
     for pattern in patterns[:100]:
         name = pattern if "*" not in pattern[-1] else (*pattern[:-1], node_name)
@@ -211,4 +213,6 @@ def _value(node: Node, declaration: Declaration) -> object:
 
 
 def _unknown(key: str) -> str:
+    if "ros_parameters" in key:
+        return f"{_SECTION} must be written with two underscores"
     return f"unknown parameter {quoted(key)}; the nearest is {Parameters().nearest(key)}"

@@ -140,11 +140,11 @@ def _open_bag(
     if frames is None:
         return bag
     return replace(
-        bag, events=lambda: _insert_frames(bag.events(), frames.events(offset_ns)), has_frames=True
+        bag, events=lambda: insert_frames(bag.events(), frames.events(offset_ns)), has_frames=True
     )
 
 
-def _insert_frames(events: Iterator[Event], frames: Iterator[Event]) -> Iterator[Event]:
+def insert_frames(events: Iterator[Event], frames: Iterator[Event]) -> Iterator[Event]:
     """Put each frame before the first IMU sample that reaches its stamp.
 
     A bag's arrival times are no guide: they are by the recorder's clock, not the sensors'.

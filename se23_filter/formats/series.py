@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 _GYRO = axes("gyro_", "w|wrss|g|gyr|gyro|gyroscope|omega|angularvelocity", columns.ANGULAR_RATE)
 _ACCEL = axes(
-    "accel_", "a|arss|acc|accel|accelerometer|(linear)?acceleration", columns.ACCELERATION
+    "accel_", "a|arss|acc|accel|accelerometer|acceleration|linearacceleration", columns.ACCELERATION
 )
 _IMU = Schema("IMU samples", (STAMP, *_GYRO, *_ACCEL), widths=(7,))
 
@@ -36,8 +36,13 @@ _EXTRAS = (
 _FEATURES = Schema("features", (STAMP, ID, *_MEASURED, *_EXTRAS), widths=(5, 7, 8))
 
 # Motion capture leaves cells empty while it cannot see the body.
-_POSITION = axes("", "|p|t|prsr|pos|(pose)*position", LENGTH, blank=math.nan)
-_WXYZ = axes("q", "q|qrs|quat|quaternion|(pose)*orientation", letters="wxyz", blank=math.nan)
+_POSITION = axes("", "|p|t|prsr|pos|position|poseposition|poseposeposition", LENGTH, blank=math.nan)
+_WXYZ = axes(
+    "q",
+    "q|qrs|quat|quaternion|orientation|poseorientation|poseposeorientation",
+    letters="wxyz",
+    blank=math.nan,
+)
 _STATES = (
     axes("v", "v|vrsr|vel|velocity", columns.SPEED, required=False, blank=math.nan),
     axes("bw", "bw|bg|bwrss|gyrobias", columns.ANGULAR_RATE, required=False, blank=math.nan),
@@ -45,7 +50,7 @@ _STATES = (
 )
 _TRUTH = Schema("poses", (STAMP, *_POSITION, *_WXYZ, *itertools.chain(*_STATES)), widths=(8, 17))
 
-_CHUNK = 4096  # samples that become Python objects at a time
+_CHUNK = 256  # samples that become Python objects at a time
 _ROUNDED = "most rows repeat a stamp; a spreadsheet may have rounded the stamps"
 
 
@@ -155,7 +160,7 @@ def _is_bare_tum(table: Table) -> bool:
     if table.layout.header is not None or len(table.arrays) != 8:
         return False
     whole, billionths = table.arrays[STAMP].T
-    if table.layout.delimiter in (cells.SPACES, "\t") and whole.max() < 2**32:
+    if table.layout.delimiter in (cells.SPACES, "\t") and whole.max() < 2**32 and billionths.any():
         return True
     if table.layout.delimiter == "," and not billionths.any() and whole.max() >= 2**32:
         return False

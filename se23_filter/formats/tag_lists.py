@@ -15,37 +15,41 @@ Form = Callable[[int, list[float]], Tag]
 
 _log = logging.getLogger(__name__)
 _LARGEST_MARKER = 2.0  # m
-_CLOVER_HEADER = re.compile(r"\W*(\w+_)?id\W+(\w+_)?(length|size)\W+x\W+y\b(?!.*q_?w)", re.I)
-_FIDUCIAL_HEADER = re.compile(r"\W*(\w+_)?id\W+x\W+y\W+z\W+(roll|rx)\b.*\bvar", re.I)
-_ANY_HEADER = re.compile(r"(?=.*x\b)(?=.*y\b)(?=.*z\b).*(id|name)\b", re.I)
+# These match a line's first words in lower case, with single spaces for all else.
+_CLOVER_HEADER = re.compile(
+    r"(\w+ )?id (\w+ )?(length x y\b(?!.*q ?w)|size x y z .*(yaw|rot|angle))"
+)
+_FIDUCIAL_HEADER = re.compile(r"(\w+ )?id x y z (roll|rx) .*\bvar")
+_ANY_HEADER = re.compile(r"(?=.*x\b)(?=.*y\b)(?=.*z\b).*(id|name|tag|marker|landmark)\b")
 
 
-def list_form(name: str, lines: Sequence[str]) -> Form | None:
-    """Which of the two forms these first lines have. None means that they begin a table."""
-    rows: list[list[str]] = []
-    for line in lines:
-        if words := _words(line):
-            if not rows and not all(map(cells.is_number, words)):
-                return None
-            rows.append(words)
-        elif not rows and _CLOVER_HEADER.match(line[:200]):
-            return _clover
-        elif not rows and _FIDUCIAL_HEADER.match(line[:200]):
-            return _fiducial_slam
-        elif not rows and _is_header(line[:200]):
-            return None
-    if not rows or len(rows[0]) < 4:
+def find_list(name: str, lines: Sequence[str]) -> tuple[Form, int] | None:
+    """The form that these first lines have and the line of the first tag, or None for a table."""
+    start = next((at for at, line in enumerate(lines) if _is_row(line)), None)
+    if start is None:
         return None
-    return _fiducial_slam if len(rows[0]) >= 9 else _clover_or_table(name, rows)
+    above = [" ".join(re.findall(r"[^\W_]+", line[:200].lower())) for line in lines[:start]]
+    form: Form | None
+    if any(map(_CLOVER_HEADER.match, above)):
+        form = _clover
+    elif any(map(_FIDUCIAL_HEADER.match, above)):
+        form = _fiducial_slam
+    elif any(map(_ANY_HEADER.match, above)) or any(map(_words, lines[:start])):
+        form = None
+    elif len(_words(lines[start])) >= 9 and not set(lines[start]) & set(",;"):
+        form = _fiducial_slam
+    else:
+        form = _clover_or_table(name, list(filter(None, map(_words, lines[start:]))))
+    return (form, start + 1) if form else None
 
 
-def read_list(blocks: Iterable[Block], form: Form) -> Iterator[Tag]:
+def read_list(blocks: Iterable[Block], form: Form, first_line: int) -> Iterator[Tag]:
     """The tags, but for a last line that was cut short."""
     widths: set[int] = set()
     for block in blocks:
         lines = block.lines()
         for line, text in enumerate(lines, block.first_line):
-            if not (words := _words(text)):
+            if line < first_line or not (words := _words(text)):
                 continue
             is_unended = line - block.first_line == len(lines) - 1 and block.text[-1] != "\n"
             width = min(len(words), 9)  # fiducial_slam's links vary in number
@@ -60,16 +64,20 @@ def read_list(blocks: Iterable[Block], form: Form) -> Iterator[Tag]:
                 raise fault(block.name, line, error) from None
 
 
+def _is_row(line: str) -> bool:
+    words = _words(line)
+    return len(words) > 1 and cells.is_number(words[0]) and words[1] not in ",;"
+
+
 def _words(line: str) -> list[str]:
-    return [] if cells.is_comment(line) or cells.is_blank(line) else line.partition("#")[0].split()
-
-
-def _is_header(line: str) -> bool:
-    return _ANY_HEADER.match(line.replace("_", " ")) is not None
+    if cells.is_comment(line) or cells.is_blank(line):
+        return []
+    # Clover allows a comment straight after a digit. A spreadsheet's #N/A is none.
+    return re.sub(r"#(?!N/A|[A-Z/0]+[!?]).*", "", line).replace('"', "").split()
 
 
 def _values(words: list[str]) -> list[float]:
-    values = [cells.number(word) for word in words]
+    values = [cells.number(word) if cells.is_number(word) else math.nan for word in words]
     for word, value in zip(words, values, strict=True):
         if not math.isfinite(value):
             raise InputError(f"{quoted(word)} is not a finite number")
@@ -80,10 +88,13 @@ def _values(words: list[str]) -> list[float]:
 
 def _clover_or_table(name: str, rows: list[list[str]]) -> Form | None:
     """With no header, `id x y z` and `id x y z qx qy qz qw` can look like Clover's lines."""
+    if len(rows[0]) < 4:
+        return None
     try:
         values = [_values(row) for row in rows if len(row) >= 4]
     except InputError:
-        return _clover if len(rows[0]) > 4 else None  # which will name the line
+        is_wide = len(rows[0]) > 4 and all(map(cells.is_number, rows[0]))
+        return _clover if is_wide else None  # either will name the faulty line
     is_narrow = all(len(row) == 4 for row in values)
     advice = "add a first line, '# id x y z ...' for a table or '# id length x y' for Clover"
     if not all(0 < row[1] <= _LARGEST_MARKER for row in values):

@@ -77,8 +77,8 @@ class Source(NamedTuple):
         try:
             self.check_size(self.size, byte_limit)
             self._count_lines()
-            with self.open() as stream:
-                yield from self._blocks(_decoded(stream), byte_limit)
+            with self.open() as stream, _decoded(stream) as text:
+                yield from self._blocks(text, byte_limit)
         except (OSError, EOFError, zlib.error) as error:
             raise _unreadable(self.name, error) from None
 

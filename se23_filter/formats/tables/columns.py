@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -47,17 +48,17 @@ _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`patterns` match a heading in lower case without punctuation, the best first."""
+    """`headings` are sets of spellings, the best first: in lower case, unpunctuated, split by |."""
 
     name: str
-    patterns: tuple[str, ...]
+    headings: tuple[str, ...]
     units: Units = field(default_factory=lambda: NO_UNIT)
     required: bool = True
     blank: float | None = None  # the value of an empty cell, where one is allowed
 
 
 STAMP = Column("timestamp", ("headerstamp", "timestamp|stamp", "time|t|ts"), TIME)
-ID = Column("id", ("(landmark|tag|marker|feature|fiducial)?id", "name|landmark|tag|marker"))
+ID = Column("id", ("id|landmarkid|tagid|markerid|featureid", "name|landmark|tag|marker"))
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def axes(
 ) -> tuple[Column, ...]:
     """The columns of a vector, headed by one of the prefixes and an axis."""
     return tuple(
-        Column(name + axis, (f"(?:{prefixes}){axis}",), units, required, blank) for axis in letters
+        Column(name + axis, (prefixes.replace("|", f"{axis}|") + axis,), units, required, blank)
+        for axis in letters
     )
 
 
@@ -100,17 +102,21 @@ def unit_key(unit: str) -> str:
 
 def recognise(cells: Sequence[str], columns: Sequence[Column]) -> dict[Column, list[Heading]]:
     """The cells that head each column. More than one is an ambiguity."""
-    readings = [(position, *both) for position, cell in enumerate(cells) for both in _read(cell)]
+    readings = defaultdict(list)
+    for position, cell in enumerate(cells[: limits.COLUMNS]):
+        for name, unit, is_sure in _read(cell):
+            readings[name].append((Heading(position, unit), is_sure))
     found: dict[Column, list[Heading]] = {}
     for column in columns:
-        for pattern in map(re.compile, column.patterns):
+        for spellings in column.headings:
             headings = [
-                Heading(position, unit)
-                for position, name, unit, is_sure in readings
-                if pattern.fullmatch(name) and (is_sure or unit_key(unit) in column.units)
+                heading
+                for name in spellings.split("|")
+                for heading, is_sure in readings.get(name, ())
+                if is_sure or unit_key(heading.unit) in column.units
             ]
             if headings:
-                found[column] = headings
+                found[column] = sorted(headings)
                 break
     return found
 

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +13,12 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.types import Array, Mask
 from se23_filter.formats import limits
 from se23_filter.formats.tables import cells, rows
-from se23_filter.formats.tables.columns import Column, Schema
+from se23_filter.formats.tables.columns import STAMP, Column, Schema
 from se23_filter.formats.tables.layout import SAMPLE_ROWS, Layout, find_layout
 from se23_filter.formats.text import Block, fault, quoted
 
 _log = logging.getLogger(__name__)
 _ROWS_COMPARED = 100  # with a last line that has no line end
-_DECIMALS = re.compile(r"[.,](.*)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +62,8 @@ def read_table(name: str, blocks: Iterator[Block], schema: Schema) -> Table:
         lines += block.lines()
         if len(lines) > limits.LINES_ABOVE_TABLE + SAMPLE_ROWS:
             break
+    if not lines:
+        raise InputError(f"{name} is empty")
     body = _Body(name, find_layout(name, lines, schema))
     for block in itertools.chain(head, blocks):
         body.add(block)
@@ -98,10 +98,10 @@ class _Body:
             self._add_unended(first + len(lines), unended)
 
     def finish(self) -> Table:
+        if not self.count:
+            raise self._note[2] if self._note else InputError(f"{self.name} has no rows")
         if self._note:
-            line, text, error = self._note
-            if not self.count:
-                raise error
+            line, text, _ = self._note
             self._warn(line, f"{quoted(text)} and what follows are ignored as notes")
         arrays = {
             column: np.concatenate([part.pop(column) for part in self._parts])
@@ -122,16 +122,20 @@ class _Body:
     def _add_carefully(self, first: int, lines: list[str]) -> None:
         parsed, numbers, note = [], [], self._note
         for line, text in enumerate(lines, first):
-            if self._is_passed_over(text):
+            if text == self.layout.header or cells.is_blank(text):
+                continue
+            if cells.is_comment(text):
+                if not note and self.layout.is_other_header(text):
+                    note = (line, text, fault(self.name, line, "a second, different header"))
                 continue
             row = cells.split(text, self.layout.delimiter)
             try:
                 parsed.append(rows.parse_row(row, self.layout))
             except InputError as error:
+                if not rows.is_note(row, self.layout):
+                    raise note[2] if note else fault(self.name, line, error) from None
                 note = note or (line, text, fault(self.name, line, error))
-                if rows.is_note(row, self.layout):
-                    continue
-                raise fault(self.name, line, error) from None
+                continue
             if note:
                 raise note[2]
             numbers.append(line)
@@ -141,26 +145,27 @@ class _Body:
 
     def _add_unended(self, line: int, text: str) -> None:
         """Editors leave a whole line without its end. A power failure leaves part of one."""
-        if self.count and not self._note and not self._is_passed_over(text):
-            row = cells.split(text, self.layout.delimiter)
-            if self._is_cut_short(line, row):
-                self._warn(line, f"the last line, {quoted(text)}, is cut short and is ignored")
-                return
-        self._add_carefully(line, [text])
+        follows_rows = self.count and not self._note and not self._is_passed_over(text)
+        if follows_rows and self._is_cut_short(line, cells.split(text, self.layout.delimiter)):
+            self._warn(line, f"the last line, {quoted(text)}, is cut short and is ignored")
+        else:
+            self._add_carefully(line, [text])
 
     def _is_cut_short(self, line: int, row: list[str]) -> bool:
-        last = max(heading.position for heading in self.layout.headings.values())
-        if len(row) > last + 1 and len(row) >= self.layout.width:
-            return False
         try:
             rows.parse_row(row, self.layout)
         except InputError:
-            return len(row) != last + 1 or not cells.is_number(row[last])
-        above = [cells.split(text, self.layout.delimiter) for text in self._recent]
-        usual = [_decimals(other[last]) for other in above if len(other) > last and other[last]]
-        if not usual or _decimals(row[last]) >= min(usual):
+            return rows.is_unfinished(row, self.layout)
+        last = self.layout.last_position
+        if len(row) > last + 1 or row[last][-1:].isalpha():
             return False
-        # Fewer decimals than any row above: telling where they are many, or all written alike.
+        recent = itertools.filterfalse(self._is_passed_over, self._recent)
+        above = [cells.split(text, self.layout.delimiter)[last] for text in recent]
+        is_stamp = self.layout.headings.get(STAMP, (-1,))[0] == last
+        *usual, digits = map(len if is_stamp else _decimals, [*above, row[last]])
+        if not usual or digits >= min(usual):
+            return False
+        # Fewer digits than any row above: telling where those are many, or all written alike.
         if len(usual) >= _ROWS_COMPARED // 2 or (len(usual) >= 5 and min(usual) == max(usual)):
             return True
         self._warn(line, f"the file ends in {quoted(row[last])}, which may be cut short")
@@ -171,5 +176,5 @@ class _Body:
 
 
 def _decimals(cell: str) -> int:
-    found = _DECIMALS.search(cell)
-    return len(found[1]) if found else 0 if cell else -1
+    """The length of what follows the decimal mark, and less than any for an empty cell."""
+    return len(cell.replace(",", ".").partition(".")[2]) if cell else -1

@@ -1,5 +1,6 @@
 """Rows into arrays, in two ways: careful for any text, and vectorised for clean text."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -17,13 +18,13 @@ Arrays = dict[Column, NDArray[Any]]
 
 # Spreadsheets' summary rows, which a map would otherwise take for landmarks with names.
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+_UNFINISHED_NUMBER = re.compile(r"[+-]?(|[\d.,]+[eE][+-]?|\d+,|.*\ufffd)")
 
 
 def parse_row(row: Sequence[str], layout: Layout) -> list[Any]:
     """The value of each known column."""
     # Without delimiters to hold its place, a missing cell would shift those after it.
-    last = max(heading.position for heading in layout.headings.values())
-    needed = layout.width if layout.delimiter == cells.SPACES else last + 1
+    needed = layout.width if layout.delimiter == cells.SPACES else layout.last_position + 1
     if len(row) < needed or any(row[layout.width :]):
         raise InputError(f"the row has {len(row)} cells where {layout.width} are expected")
     values = []
@@ -50,6 +51,14 @@ def is_note(row: Sequence[str], layout: Layout) -> bool:
         return True
     numbers = sum(map(cells.is_number, known.values()))
     return 2 * numbers < sum(column.required for column in layout.headings)
+
+
+def is_unfinished(row: Sequence[str], layout: Layout) -> bool:
+    """Whether a line that is no valid row could be the beginning of one."""
+    last = layout.last_position
+    if len(row) <= last or (layout.delimiter == cells.SPACES and len(row) < layout.width):
+        return True
+    return len(row) == last + 1 and _UNFINISHED_NUMBER.fullmatch(row[last]) is not None
 
 
 def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
@@ -82,8 +91,6 @@ def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
 
 def _finish(values: NDArray[Any], column: Column) -> NDArray[Any]:
     if values.dtype == object:
-        if any(map(cells.is_blank, values)):
-            raise ValueError
         return _array([_parse_cell(cell.strip(), column, ".") for cell in values], column)
     if column is STAMP:
         if values.min() <= -(2**62) or values.max() >= 2**62:
