@@ -25,7 +25,7 @@ PYTHON_VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_
 PLATFORM := $(shell uname -sm)
 VENV := .venv/$(DISTRO)-python$(PYTHON_VERSION)$(if $(NUMPY),-numpy$(NUMPY))
 WHEELS := $(filter-out none,$(DISTRO))
-PIP_INSTALL := $(VENV)/bin/python -m pip install --quiet --no-compile --disable-pip-version-check
+PIP_INSTALL := $(VENV)/bin/python -m pip install -qq --no-compile --disable-pip-version-check
 MESSAGES := $(patsubst test/messages/%/msg,$(VENV)/.messages-%,$(wildcard test/messages/*/msg))
 
 # A sourced ROS installation, or another venv of ROS wheels, must not leak into this one.

@@ -25,7 +25,7 @@ class DemoNode(Node):
     def __init__(self, arguments: Namespace) -> None:
         super().__init__("se23_demo")
         self._arguments = arguments
-        self._recording, self._parameters = load(arguments, arguments.config)
+        self._recording, self._settings = load(arguments, arguments.config)
         if not (self._recording.has_frames and self._recording.landmarks):
             raise InputError(f"{self._recording.name} needs a ground truth, or features and a map")
         self._recorder = Recorder(self)
@@ -35,7 +35,7 @@ class DemoNode(Node):
 
     def destroy_node(self) -> None:
         self._stop_processes()
-        super().destroy_node()
+        Node.destroy_node(self)
 
     def _step(self) -> None:
         try:
@@ -47,7 +47,7 @@ class DemoNode(Node):
 
     def _conduct(self) -> Iterator[None]:
         """Yields wherever it has to wait, so that messages come in meanwhile."""
-        node = self._start("node", *_node_arguments(self._parameters))
+        node = self._start("node", *_node_arguments(self._settings))
         events = self._recording.events()
         stamps = [item.stamp_ns for _, item in events if isinstance(item, ImuSample)]
         while node.poll() is None and not self._recorder.is_connected():
@@ -66,10 +66,13 @@ class DemoNode(Node):
     def _report(self, imu_stamps: list[int]) -> None:
         if not self._recorder.received["odometry"]:
             raise InputError("the filter published no Odometry; `se23 check` may say why")
-        outcome = Outcome(self._recording, self._parameters, self._recorder.log(imu_stamps[0]))
+        outcome = Outcome(self._recording, self._settings, self._recorder.log(imu_stamps[0]))
         outcome.save(self._arguments.out)
-        answers = len(outcome.log.states)
-        print(f"\nse23_node answered {len(imu_stamps):,} IMU messages with {answers:,} Odometry.")
+        answers = outcome.log.states.stamps_ns.tolist()
+        asked = sum(stamp >= answers[0] for stamp in imu_stamps)
+        print(
+            f"\nFrom its first pose on: {asked:,} IMU messages in, {len(answers):,} Odometry out."
+        )
         print(outcome.describe())
         print(f"Report: {(self._arguments.out / 'report.html').resolve()}")
 

@@ -25,6 +25,7 @@ _LOOK_PERIOD = 0.05  # s
 class ReplayNode(Node):
     def __init__(self, arguments: Namespace) -> None:
         super().__init__("se23_replay")
+        self._log = Node.get_logger(self)
         self._arguments = arguments
         self._recording, parameters = load(arguments, arguments.config)
         self._inputs = InputTopics(self, parameters)
@@ -46,7 +47,7 @@ class ReplayNode(Node):
         with self._answer:
             self._answer.notify()
         self._player.join()
-        super().destroy_node()
+        Node.destroy_node(self)
 
     def _on_odometry(self, data: bytes) -> None:
         seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
@@ -70,7 +71,7 @@ class ReplayNode(Node):
     def _wait_for_filter(self) -> None:
         needed = [self._inputs.imu, *[self._inputs.features] * self._recording.has_frames]
         names = " and ".join(publisher.topic_name for publisher in needed)
-        self.get_logger().info(f"Waiting for the filter to subscribe to {names}.")
+        self._log.info(f"Waiting for the filter to subscribe to {names}.")
         self._poll(lambda: all(publisher.get_subscription_count() for publisher in needed))
         if self._recording.landmarks:
             self._inputs.publish(self._recording.landmarks)
@@ -100,7 +101,7 @@ class ReplayNode(Node):
         recording, count = self._recording, 0
         if self._stopping.is_set():
             return False
-        self.get_logger().info(f"Playing {recording.name}.")
+        self._log.info(f"Playing {recording.name}.")
         if recording.landmarks:
             self._inputs.publish(recording.landmarks)
         pace = Pace(self._arguments.rate, self._stopping.wait, self._await_filter)
@@ -116,7 +117,7 @@ class ReplayNode(Node):
                     self._truth.advance(item.stamp_ns)
         self._await_filter(PATIENCE, lead_ns=0)
         self._inputs.imu.wait_for_all_acked(DELIVERY)
-        self.get_logger().info(f"Played {count} IMU messages.")
+        self._log.info(f"Played {count} IMU messages.")
         return True
 
     def _await_filter(self, timeout: float, lead_ns: int = LEAD_NS) -> None:

@@ -1,9 +1,11 @@
 """A recording's inputs, time and ground truth as topics."""
 
+from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -15,7 +17,8 @@ from se23_filter.core import so3
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import Frame, ImuSample, Transform
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.parameters import Frames, Parameters
+from se23_filter.core.node_parameters import Frames
+from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
@@ -81,8 +84,7 @@ class InputTopics:
         elif self._mountings.get(mounting.child) != mounting:
             self._mountings[mounting.child] = mounting
             # A late subscriber gets only the last message, so each holds them all.
-            transforms = list(map(_stamped, self._mountings.values()))
-            self._tf_static.publish(self._tf_static.msg_type(transforms=transforms))
+            self._tf_static.publish(_tf_message(self._mountings.values()))
             self._tf_static.wait_for_all_acked(DELIVERY)
 
 
@@ -148,6 +150,9 @@ def cloud(layout: Layout, frame_id: str, stamp_ns: int) -> PointCloud2:
     )
 
 
-def _stamped(mounting: Transform) -> TransformStamped:
-    numbers = (*mounting.pose.position, *mounting.pose.quaternion_xyzw)
-    return messages.transform(mounting.parent, mounting.child, 0, numbers).transforms[0]
+def _tf_message(mountings: Iterable[Transform]) -> Any:
+    singles = [
+        messages.transform(parent, child, 0, (*p, *q)) for parent, child, (p, q) in mountings
+    ]
+    singles[0].transforms = [single.transforms[0] for single in singles]
+    return singles[0]

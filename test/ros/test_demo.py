@@ -39,7 +39,7 @@ def test_the_demo_ends_with_the_errors_and_the_report(tmp_path, domain):
     report = tmp_path / "live/report.html"
     assert output.splitlines()[-1] == f"Report: {report}"
     assert "<svg" in report.read_text() or "<img" in report.read_text()
-    assert "801 IMU messages with 801 Odometry" in output
+    assert "801 IMU messages in, 801 Odometry out" in output
     assert f"position error      {rmse(tmp_path / 'live')['position']:#.3g} m" in output
     assert rmse(tmp_path / "live")["position"] < 0.05
 
