@@ -42,9 +42,7 @@ class Outputs:
     def publish_estimate(self, estimate: Estimate, imu_frame: str) -> None:
         stamp_ns = estimate.stamp_ns
         if self._rate_limit.passes(stamp_ns):
-            self._odometry.publish(
-                self._encode_odometry(stamp_ns, self._odometry_numbers(estimate))
-            )
+            self._odometry.publish(self._odometry_bytes(estimate))
         if self._corrected.get_subscription_count():
             self._corrected.publish(_imu_encoder(imu_frame)(stamp_ns, _imu_numbers(estimate)))
 
