@@ -8,7 +8,6 @@ from se23_filter.core import limits
 from se23_filter.core.errors import InputError
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.types import LandmarkId, Quaternion
-from se23_filter.core.unrolled import multiply
 from se23_filter.formats.text import fault, quoted
 
 UNKNOWN_ROTATION: Quaternion = (math.nan,) * 4
@@ -26,10 +25,10 @@ class Tag(NamedTuple):
 
 def from_roll_pitch_yaw(roll: float, pitch: float, yaw: float) -> Quaternion:
     """Turns about the fixed x, y and z axes in that order, as tf's `setRPY`."""
-    about_x = (math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2))
-    about_y = (0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2))
-    about_z = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
-    return multiply(about_z, multiply(about_y, about_x))
+    from transforms3d.euler import euler2quat  # late: most maps have no angles
+
+    w, x, y, z = euler2quat(roll, pitch, yaw, "sxyz").tolist()
+    return x, y, z, w
 
 
 def collect(name: str, tags: Iterable[Tag]) -> LandmarkMap:

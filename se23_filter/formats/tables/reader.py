@@ -81,12 +81,14 @@ class _Body:
         self.count = 0
         self._parts: list[rows.Arrays] = []
         self._lines: list[NDArray[np.int64]] = []
+        self._last_line = 0
         self._recent: list[str] = []
         self._note: tuple[int, str, InputError] | None = None
 
     def add(self, block: Block) -> None:
         first = max(block.first_line, self.layout.first_line)
         lines = block.lines()[first - block.first_line :]
+        self._last_line = first + len(lines) - 1
         unended = lines.pop() if lines and not block.text.endswith("\n") else None
         if lines:
             if arrays := rows.parse_clean(lines, self.layout):
@@ -95,14 +97,14 @@ class _Body:
                 self._add_carefully(first, lines)
             self._recent = (self._recent + lines[-_ROWS_COMPARED:])[-_ROWS_COMPARED:]
         if unended is not None:
-            self._add_unended(first + len(lines), unended)
+            self._add_unended(self._last_line, unended)
 
     def finish(self) -> Table:
         if not self.count:
             raise self._note[2] if self._note else InputError(f"{self.name} has no rows")
         if self._note:
             line, text, _ = self._note
-            self._warn(line, f"{quoted(text)} and what follows are ignored as notes")
+            self._warn(line, f"{quoted(text)} and the rest, to line {self._last_line}, are ignored")
         arrays = {
             column: np.concatenate([part.pop(column) for part in self._parts])
             for column in self.layout.headings
