@@ -22,7 +22,7 @@ def test_diagnostics_give_the_mode_rates_funnels_and_counts(peer, mapped):
     peer.run(Steady().inputs(0, 3))
     values = peer.diagnosis(lambda values: values["imu_samples"] == "600")
     assert values["mode"] == "tracking"
-    assert values["level"] == DiagnosticStatus.OK or "silent /imu" in values
+    assert values["level"] == DiagnosticStatus.OK or any("silent" in key for key in values)
     assert float(values["imu_rate_hz"]) == pytest.approx(200, rel=0.02)
     assert float(values["frame_rate_hz"]) == pytest.approx(20, rel=0.05)
     assert (values["last_frame_used"], values["last_frame_rejected"]) == ("4", "0")

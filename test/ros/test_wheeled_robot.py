@@ -70,6 +70,7 @@ def test_a_wheeled_robot_is_localised_and_its_bag_gives_the_same(tf_peer, tmp_pa
     tf_peer.wait(lambda: stamp_ns(tf_peer.odometry[-1].header) == last_ns, "the last Odometry")
     values = tf_peer.diagnosis()
     assert (values["tf"], values["mode"]) == ("map -> odom", "tracking")
+    assert int(values["frames"]) == sum(b"tag36h11" in data for _, _, data in entries)
 
     odometry, corrections = links_from("odom", tf_peer.tf), links_from("map", tf_peer.tf)
     assert {link.child for link in corrections.values()} == {"odom"}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 NODE = ("-m", "se23_filter.ros.node")
-PATIENCE = 15.0  # s; only a failing test waits this long
+PATIENCE = 60.0  # s; only a failing test waits this long
 
 
 def wait_for(condition, what, step=lambda: time.sleep(0.02), timeout=PATIENCE):

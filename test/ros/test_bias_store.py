@@ -1,0 +1,34 @@
+"""When the biases are saved."""
+
+from types import SimpleNamespace
+
+from support.ros import wait_for
+
+from se23_filter.core.status import Mode
+from se23_filter.formats.biases import load_biases
+from se23_filter.ros import bias_store
+
+
+def estimate(mode, bias):
+    return SimpleNamespace(mode=mode, gyro_bias=(bias, 0.0, 0.0), accel_bias=(0.0, bias, 0.0))
+
+
+def test_they_are_saved_while_running_and_only_while_tracking(tmp_path, monkeypatch):
+    monkeypatch.setattr(bias_store, "_SAVE_PERIOD", -1.0)
+    path = tmp_path / "biases.yaml"
+    store = bias_store.BiasStore(str(path))
+    store.note(estimate(Mode.TRACKING, 0.25))
+    wait_for(path.exists, "the file")
+    store.note(estimate(Mode.ACQUIRING, 3.0))
+    store.close()
+    assert load_biases(path) == ((0.25, 0.0, 0.0), (0.0, 0.25, 0.0))
+
+
+def test_a_failure_to_save_is_a_warning(tmp_path, caplog):
+    (tmp_path / "file").touch()
+    store = bias_store.BiasStore(str(tmp_path / "file" / "biases.yaml"))
+    store.note(estimate(Mode.TRACKING, 0.25))
+    store.close()
+    [warning] = caplog.messages
+    assert "not saved" in warning
+    assert "biases.yaml" in warning
