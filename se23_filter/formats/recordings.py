@@ -82,8 +82,13 @@ def _open(
 
 
 def _is_bag(path: Path) -> bool:
-    from se23_filter.formats.bags.files import is_bag
-
+    if path.suffix.lower() in (".csv", ".tsv", ".txt") and not path.is_dir():
+        return False
+    try:
+        from se23_filter.formats.bags.reader import is_bag  # late: rosbags is slow, or absent
+    except ModuleNotFoundError as error:
+        cause = f"{path} is no ASL sequence, and reading a bag needs {error.name}"
+        raise InputError(f"{cause}: pip install rosbags") from None
     return is_bag(path)
 
 
@@ -132,7 +137,7 @@ def _open_bag(
     offset_ns: int,
     truth_topic: str | None,
 ) -> Recording:
-    from se23_filter.formats.bags.reader import open_bag  # late: it imports rosbags
+    from se23_filter.formats.bags.reader import open_bag
 
     bag = open_bag(
         path, parameters, landmarks=landmarks, truth_topic=truth_topic, with_frames=frames is None

@@ -136,4 +136,5 @@ def _decoded(stream: Any) -> io.TextIOWrapper:
 
 
 def _unreadable(name: str, error: Exception) -> InputError:
-    return InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}")
+    cause = getattr(error, "strerror", None) or str(error) or "it ends too early"
+    return InputError(f"cannot read {name}: {cause}")

@@ -1,6 +1,7 @@
 """A sequence in each of the shapes in which it is handed around."""
 
 import shutil
+import sys
 import zipfile
 
 import pytest
@@ -121,6 +122,13 @@ def test_a_bag_takes_features_by_its_samples_stamps_and_truth_from_a_topic_or_a_
     assert kinds(recording) == "iiFiiiiFii"
     assert recording.truth.positions.tolist() == [[7, 8, 9]]
     assert len(open_recording(tmp_path / "bag", DEFAULTS, truth=sequence).truth) == 8
+
+
+def test_without_rosbags_tables_still_open_and_a_bag_says_what_to_install(sequence, monkeypatch):
+    monkeypatch.setitem(sys.modules, "se23_filter.formats.bags.reader", None)
+    assert open_recording(sequence / "mav0/imu0/data.csv", DEFAULTS).sample_count == 8
+    bag = write(sequence / "flight.bag", "")
+    assert "pip install rosbags" in refusal(open_recording, bag, DEFAULTS)
 
 
 def test_what_is_no_recording_is_named(sequence, tmp_path):

@@ -18,6 +18,8 @@ Arrays = dict[Column, NDArray[Any]]
 
 # Spreadsheets' summary rows, which a map would otherwise take for landmarks with names.
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+# Quotes, comments, and what numpy before 1.23 takes for numbers: 1_0 and 0x10.
+_NOT_PLAIN = '"#%/`_xX'
 _UNFINISHED_NUMBER = re.compile(r"[+-]?(|[\d.,]+[eE][+-]?|\d+,|.*\ufffd)")
 
 
@@ -69,7 +71,7 @@ def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
         layout.decimal_mark != "."
         or len(first) != layout.width
         or not text.isascii()
-        or any(mark in text for mark in '"#%/`')
+        or any(mark in text for mark in _NOT_PLAIN)
     ):
         return None
     types = ["O"] * layout.width
