@@ -5,7 +5,7 @@ python -m benchmarks.node [cost] [load] [memory]
 
 import contextlib
 import sys
-from itertools import groupby, islice
+from itertools import groupby, islice, product
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -30,11 +30,9 @@ def cost(make_rig, duration=44):
     turns = [list(turn) for _, turn in groupby(messages, lambda m: m[0] // TURN_NS)]
     ours = make_rig("ours", NODE, flight.landmarks, BIASES)
     bare = make_rig("bare", BARE, flight.landmarks)
-    for turn in turns[:2]:  # until the filter tracks and publishes TF
-        ours.play_in_real_time(turn), bare.play_in_real_time(turn)
+    take_turns(turns[:2], ours, bare)  # until the filter tracks and publishes TF
     started = {rig: (rig.cpu_seconds, len(rig.latencies)) for rig in (ours, bare)}
-    for turn in turns[2:]:
-        ours.play_in_real_time(turn), bare.play_in_real_time(turn)
+    take_turns(turns[2:], ours, bare)
 
     figures = []
     for rig, (cpu_seconds, count) in started.items():
@@ -47,6 +45,11 @@ def cost(make_rig, duration=44):
         show(name, measured, f"at most {target}", our / their <= target)
 
 
+def take_turns(turns, *rigs):
+    for turn, rig in product(turns, rigs):
+        rig.play_in_real_time(turn)
+
+
 def load(make_rig, duration=60):
     """1 kHz, and frames at 30 Hz that come 100 ms late."""
     flight = simulate_flight(duration=duration + 1, imu_rate=1000, frame_rate=30)
@@ -54,7 +57,8 @@ def load(make_rig, duration=60):
     messages = list(serialised(sorted(late, key=lambda event: event[0])))
     rig = make_rig("load", NODE, flight.landmarks, BIASES)
     rig.play_in_real_time(messages[:1000])  # there is no Odometry before the first frame
-    rig.unanswered.clear(), rig.latencies.clear()
+    rig.unanswered.clear()
+    rig.latencies.clear()
     cpu_seconds = rig.cpu_seconds
     rig.play_in_real_time(messages[1000:])
     lost, share = len(rig.unanswered), (rig.cpu_seconds - cpu_seconds) / duration
