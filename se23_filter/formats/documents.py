@@ -75,9 +75,13 @@ class Node:
     def number(self) -> float:
         """A finite number."""
         text = self.text()
-        if "," in text or not cells.is_number(text) or not math.isfinite(cells.number(text)):
+        try:
+            number = cells.number(text)
+        except InputError:
+            number = math.nan
+        if not math.isfinite(number):
             raise self._not("a finite number")
-        return cells.number(text)
+        return number
 
     def numbers(self, keys: str) -> list[float]:
         """A vector, written as a list or with one of the letters as each key."""

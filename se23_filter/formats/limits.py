@@ -7,7 +7,7 @@ COLUMNS = 500
 LINES_ABOVE_TABLE = 1_000  # titles and comments
 
 DOCUMENT_BYTES = 32 * 2**20  # YAML and JSON
-DOCUMENT_VALUES = 2_000_000  # keys too; an alias counts as all that it stands for
+DOCUMENT_VALUES = 500_000  # keys too; an alias counts as all that it stands for
 DOCUMENT_NESTING = 32
 KEY_CHARACTERS = 256
 PARAMETER_FILE_VALUES = 20_000

@@ -70,7 +70,7 @@ CASES = {
     "large.map": (lambda path: sparse(path, "tags:\n", limits.DOCUMENT_BYTES + 1), "32 MiB"),
     "nested.map": (text(lambda: "tags: " + "[" * 100), "32 levels"),
     "nested.config": (text(lambda: aliases("{a: *}", 1000)), "32 levels"),
-    "aliases.config": (text(lambda: aliases("[*, *, *, *, *, *, *, *]", 20)), "2000000 values"),
+    "aliases.config": (text(lambda: aliases("[*, *, *, *, *, *, *, *]", 20)), "500000 values"),
     "values.config": (text(lambda: "a: [" + "1," * 20_000 + "]"), "20000 values"),
     "key.config": (text(lambda: "k" * 257 + ": 1"), "256 characters"),
 }
