@@ -36,14 +36,7 @@ def nodes(context):
     namespace = "/" + given["namespace"].strip("/")
     share = Path(FindPackageShare("se23_filter").perform(context))
     return [
-        Node(
-            package="se23_filter",
-            executable="se23_node",
-            name="se23_filter",
-            namespace=namespace,
-            parameters=[config, clock | {key: value for key, value in parameters.items() if value}],
-            output="screen",
-        ),
+        # RViz is first: if it is not installed, launch ends without stopping what it has started.
         Node(
             package="rviz2",
             executable="rviz2",
@@ -51,6 +44,14 @@ def nodes(context):
             arguments=["--display-config", str(share / "config/se23.rviz")],
             parameters=[clock],
             condition=IfCondition(given["rviz"]),
+        ),
+        Node(
+            package="se23_filter",
+            executable="se23_node",
+            name="se23_filter",
+            namespace=namespace,
+            parameters=[config, clock | {key: value for key, value in parameters.items() if value}],
+            output="screen",
         ),
     ]
 
