@@ -1,8 +1,8 @@
 """Subscriptions that survive any message, and that notice when none comes."""
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -20,24 +20,26 @@ STREAM = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _SILENCE = 3.0  # s
+_START_UP = 6.0  # s; for drivers that are launched with the filter, and for discovery
 
 
-@dataclass
 class Heartbeat:
     """When something last came, by the machine's clock: simulated time may never start."""
 
-    last: float = field(default_factory=time.monotonic)
+    def __init__(self) -> None:
+        self._last = -math.inf
+        self._expected_by = time.monotonic() + _START_UP
 
     def beat(self) -> None:
-        self.last = time.monotonic()
+        self._last = time.monotonic()
 
     @property
     def age(self) -> float:
-        return time.monotonic() - self.last
+        return time.monotonic() - self._last
 
     @property
     def silent(self) -> bool:
-        return self.age > _SILENCE
+        return self.age > _SILENCE and time.monotonic() > self._expected_by
 
 
 class Inputs:
