@@ -9,12 +9,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from se23_filter.core.types import ZERO, Vector
+from se23_filter.core.unrolled import scale
 
 LEAST_FACTOR, GREATEST_FACTOR = 0.25, 3.0
 STEP = 0.01  # of the factor's logarithm, a frame: it settles over a few hundred frames
 MEMORY = 0.85  # of the trend, a frame: about as long as the filter itself remembers
 _FRESH = math.sqrt(1 - MEMORY**2)  # keeps the trend's variance at one
-_LARGEST = 2.5  # sigmas: one jolt says little about the noise
+_LARGEST = 3.5  # sigmas: one jolt says little about the noise
 
 
 class NoiseLevel(NamedTuple):
@@ -25,13 +26,15 @@ class NoiseLevel(NamedTuple):
 
     def after(self, correction: Sequence[float], variances: Sequence[float]) -> "NoiseLevel":
         """Takes in a correction, with the variances that the covariance expected of it."""
-        x, y, z = [
-            max(-_LARGEST, min(value / math.sqrt(variance), _LARGEST)) if variance > 0 else 0.0
-            for value, variance in zip(correction, variances, strict=True)
-        ]
-        tx, ty, tz = self.trend
-        factor = self.factor * math.exp(STEP * (x * tx + y * ty + z * tz))
-        return NoiseLevel(
-            max(LEAST_FACTOR, min(factor, GREATEST_FACTOR)),
-            (MEMORY * tx + _FRESH * x, MEMORY * ty + _FRESH * y, MEMORY * tz + _FRESH * z),
-        )
+        (x, y, z), (vx, vy, vz) = correction, variances
+        if not (vx > 0.0 and vy > 0.0 and vz > 0.0):
+            return self
+        x, y, z = x / math.sqrt(vx), y / math.sqrt(vy), z / math.sqrt(vz)
+        if (size := math.hypot(x, y, z)) > _LARGEST:
+            x, y, z = scale((x, y, z), _LARGEST / size)
+        factor, (tx, ty, tz) = self
+        factor *= math.exp(STEP * (x * tx + y * ty + z * tz))
+        if not LEAST_FACTOR < factor < GREATEST_FACTOR:
+            factor = self.factor
+        trend = MEMORY * tx + _FRESH * x, MEMORY * ty + _FRESH * y, MEMORY * tz + _FRESH * z
+        return NoiseLevel(factor, trend)

@@ -59,8 +59,9 @@ def confidences(sighting: Sighting, used: Mask, weighting: str) -> Array:
         total = weights[:count].sum()
     else:
         offsets = _centred(sighting.landmarks, weights[:count])[1]
-        trace = weights[:count].dot((offsets**2).sum(axis=1)) + 3 * weights[count:].sum()
-        total = trace + _TELLING_SPREAD**2
+        # The least eigenvalue of Tr(M) I - M sets how fast the slowest axis turns.
+        least, middle, _ = np.linalg.eigvalsh((offsets.T * weights[:count]).dot(offsets))
+        total = max(least + middle, 0.0) + 2 * weights[count:].sum() + _TELLING_SPREAD**2
     scaled: Array = weights / total
     return scaled
 

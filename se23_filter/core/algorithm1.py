@@ -13,21 +13,24 @@ from se23_filter.core import se23, so3
 from se23_filter.core.aggregates import aggregate, confidences
 from se23_filter.core.consensus import find_consensus
 from se23_filter.core.estimator import Fusion
+from se23_filter.core.evidence import Evidence
 from se23_filter.core.funnel import Funnels, transform
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.start import judged
-from se23_filter.core.state import Evidence, Sample, State
+from se23_filter.core.state import Sample, State
 from se23_filter.core.status import Mode
 from se23_filter.core.types import NANOSECOND, ZERO, Array, Vector, vector
 from se23_filter.core.unrolled import Motion
-
 
 LONGEST_STEP = 0.1  # s: an explicit step over a whole blackout would throw the state away
 
 
 class Algorithm1:
     """With a frame at every sample h is Delta t, as printed. Otherwise it is the frames' step."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
 
     def predict(
         self, motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: float
@@ -36,10 +39,9 @@ class Algorithm1:
         predicted = _matrix(motion) @ se23.exp(se23.u(rate, ZERO, force, 1) * dt)
         return _motion(se23.exp(-_gravity(gravity) * dt) @ predicted)
 
-    def fuse(
-        self, prior: State, sighting: Sighting, recent: Sequence[Sample], parameters: Parameters
-    ) -> Fusion:
+    def fuse(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
         """Lines 5 to 17."""
+        parameters = self._parameters
         if prior.evidence.given and (consensus := find_consensus(sighting)):
             prior = judged(prior, consensus, recent, parameters)
         gains, stamp_ns = parameters.observer, prior.stamp_ns

@@ -7,7 +7,7 @@ import numpy as np
 
 from se23_filter.core.aggregates import aggregate, confidences
 from se23_filter.core.sighting import Sighting, normal_equations, squared_residuals
-from se23_filter.core.types import NO_ROTATION, ZERO, Array, Mask, vector
+from se23_filter.core.types import NO_ROTATION, ZERO, Array, Indices, Mask, vector
 from se23_filter.core.unrolled import Motion, displace, rotate, subtract
 
 INLIER_GATE = 30.0  # squared sigmas
@@ -52,9 +52,7 @@ def _candidates(sighting: Sighting) -> Iterator[Mask]:
     """Sets of landmarks whose mutual distances match the map's; then each whole tag alone."""
     count, total = len(sighting.ids), len(sighting.whitening)
     chosen = np.arange(0, count, -(-count // _MOST_COMPARED))
-    mapped, seen = distances(sighting.landmarks[chosen]), distances(sighting.points[chosen])
-    variances = sighting.variances[chosen]
-    matching = (mapped - seen) ** 2 < 16 * (variances + variances[:, None])
+    matching = matching_pairs(sighting, chosen)
     np.fill_diagonal(matching, False)
 
     for seed in np.argsort(-matching.sum(axis=1), kind="stable")[:_SEEDS]:
@@ -64,6 +62,14 @@ def _candidates(sighting: Sighting) -> Iterator[Mask]:
             yield members
     for index, landmark in enumerate(sighting.tags[:_SEEDS]):
         yield np.isin(np.arange(total), (landmark, count + index))
+
+
+def matching_pairs(sighting: Sighting, chosen: Indices) -> Mask:
+    """Which pairs of the chosen landmarks are as far apart as the map says, to four sigmas."""
+    mapped, seen = distances(sighting.landmarks[chosen]), distances(sighting.points[chosen])
+    variances = sighting.variances[chosen]
+    matching: Mask = (mapped - seen) ** 2 < 16 * (variances + variances[:, None])
+    return matching
 
 
 def distances(points: Array) -> Array:

@@ -17,8 +17,8 @@ from se23_filter.core.state import (
     VELOCITY,
     State,
 )
-from se23_filter.core.types import NANOSECOND, Array
-from se23_filter.core.unrolled import Motion, add, blend, halfway, matrix, scale, subtract
+from se23_filter.core.types import NANOSECOND, Array, Vector
+from se23_filter.core.unrolled import Motion, transition_terms
 
 # What a robot may do unseen during a gap in the IMU's samples, as sigmas.
 UNSEEN_RATE = 0.5  # rad/s
@@ -27,7 +27,6 @@ UNSEEN_ACCELERATION = 2.0  # m/s^2
 # Past these variances nothing is known, and letting them grow would only cost digits.
 _CEILINGS = np.repeat([10.0, 1e8, 1e6, 1.0, 100.0, 10.0], 3)
 _LONGEST_STEP = 100.0  # s
-_IDENTITY = np.eye(DIMENSION)
 
 
 def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: float = 0.0) -> State:
@@ -35,77 +34,85 @@ def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: flo
 
     `gap` is the length of the gap in the IMU's samples that the step lies in, if any.
     """
-    if stamp_ns == state.stamp_ns:
+    then_ns, before, gyro_bias, accel_bias, gravity, prior, anchor, levels, funnels, evidence = (
+        state
+    )
+    if stamp_ns == then_ns:
         return state
-    dt = min((stamp_ns - state.stamp_ns) * NANOSECOND, _LONGEST_STEP)
-    step = transition(state, motion, dt)
-    covariance = step.dot(state.covariance).dot(step.T)
+    dt = min((stamp_ns - then_ns) * NANOSECOND, _LONGEST_STEP)
+    step = transition(before, motion, anchor, gravity, dt)
 
-    # Over one step, white noise acts as a bias of variance density^2 / dt would.
-    gyro_level, accel_level = state.noise_levels
-    gyro = ((gyro_level.factor * noise.gyro_noise) ** 2 + UNSEEN_RATE**2 * gap) / dt
-    accel = ((accel_level.factor * noise.accel_noise) ** 2 + UNSEEN_ACCELERATION**2 * gap) / dt
-    inputs = step[MOTION, BIASES]
-    covariance[MOTION, MOTION] += (inputs * (gyro, gyro, gyro, accel, accel, accel)).dot(inputs.T)
-    gyro, accel = noise.gyro_walk**2 * dt, noise.accel_walk**2 * dt
-    variances = covariance.ravel()[:: DIMENSION + 1]
-    variances[BIASES] += (gyro, gyro, gyro, accel, accel, accel)
+    # Over one step, white noise acts on the motion as a bias of variance density^2 / dt would.
+    gyro = ((levels[0].factor * noise.gyro_noise) ** 2 + UNSEEN_RATE**2 * gap) / dt
+    accel = ((levels[1].factor * noise.accel_noise) ** 2 + UNSEEN_ACCELERATION**2 * gap) / dt
+    variances = np.array((gyro, accel, noise.gyro_walk**2 * dt, noise.accel_walk**2 * dt))
+    weighted = step * variances.take(_SOURCES)
+    prior.dot(step[:DIMENSION], out=weighted[:DIMENSION])
+    covariance: Array = step.T.dot(weighted)
 
-    if np.count_nonzero(variances > _CEILINGS):
-        shrink = np.sqrt(np.minimum(_CEILINGS / variances, 1.0))
+    if covariance.item(0, 0) + covariance.item(2, 2) + covariance.item(3, 3) > 10.0:
+        shrink = np.sqrt(np.minimum(_CEILINGS / covariance.diagonal(), 1.0))
         covariance *= np.outer(shrink, shrink)
-    return State(stamp_ns, motion, *state[2:5], covariance, motion[1], *state[7:])
+    return State(
+        stamp_ns,
+        motion,
+        gyro_bias,
+        accel_bias,
+        gravity,
+        covariance,
+        motion[1],
+        levels,
+        funnels,
+        evidence,
+    )
 
 
-def transition(state: State, motion: Motion, dt: float) -> Array:
-    """Phi from the state to a motion shortly after it, with R and V held at their means.
-
-    phi' = -R db_w,   nu' = [g]x (phi - psi) - [V]x R db_w - R db_a,   rho' = nu - [P - c]x R db_w;
-    then the anchor c moves to the new position.
-    """
-    (first, _, first_velocity), (last, position, last_velocity) = state.motion, motion
-    fall = scale(state.gravity, dt * dt / 2)
-    travel = scale(blend(first_velocity, last_velocity, 0.5), dt)
-    shift = subtract(position, state.anchor)
-    terms = (1.0, dt, dt * dt / 2, *scale(state.gravity, dt), *fall, *add(travel, fall), *shift)
-    step: Array = np.dot(terms, _TRANSITION).reshape(DIMENSION, DIMENSION)
-    rotation = matrix(halfway(first, last))
-    step[MOTION, GYRO_BIAS] = step[MOTION, GYRO_BIAS].dot(rotation)
-    step[MOTION, ACCEL_BIAS] = step[MOTION, ACCEL_BIAS].dot(rotation)
+def transition(first: Motion, last: Motion, anchor: Vector, gravity: Vector, dt: float) -> Array:
+    """[Phi B]^T over a short step. B takes in the IMU's two white noises and its two bias walks."""
+    terms = np.array((0.0, 1.0, dt, *transition_terms(first, last, anchor, gravity, dt)))
+    step: Array = terms.take(_PLACES) * _SIGNS
     return step
 
 
 def _laid_out(terms: Array) -> Array:
-    """Phi for biases in map axes. It is linear in its terms, so one product can build it."""
-    one, dt, half_dt_squared = terms[:3, None, None] * np.eye(3)
-    speed_gained, fall, travel_and_fall, anchor_shift = skew(terms[3:].reshape(4, 3))
-    step: Array = np.kron(np.eye(6), one)
-    step[ATTITUDE, GYRO_BIAS] = -dt
-    step[POSITION, ATTITUDE] = fall - anchor_shift
-    step[POSITION, VELOCITY] = dt
-    step[POSITION, ACCEL_BIAS] = -half_dt_squared
-    step[POSITION, TILT] = -fall
-    step[VELOCITY, ATTITUDE] = speed_gained
-    step[VELOCITY, GYRO_BIAS] = -travel_and_fall
-    step[VELOCITY, ACCEL_BIAS] = -dt
-    step[VELOCITY, TILT] = -speed_gained
-    return step
+    """[Phi B] from its terms. With R and V held at their means, the error follows
+
+    phi' = -R db_w,   nu' = [g]x (phi - psi) - [V]x R db_w - R db_a,   rho' = nu - [P - c]x R db_w,
+
+    and then the anchor c moves to the new position, which cancels rho's last term.
+    """
+    one, dt = terms[:2, None, None] * np.eye(3)
+    R_dt, R_half_dt2, V_cross_R_dt = terms[2:29].reshape(3, 3, 3)
+    g_dt, g_half_dt2, g_half_dt2_less_travel = skew(terms[29:].reshape(3, 3))
+    phi = np.kron(np.eye(6), one)
+    phi[ATTITUDE, GYRO_BIAS] = -R_dt
+    phi[POSITION, ATTITUDE] = g_half_dt2_less_travel
+    phi[POSITION, VELOCITY] = dt
+    phi[POSITION, ACCEL_BIAS] = -R_half_dt2
+    phi[POSITION, TILT] = -g_half_dt2
+    phi[VELOCITY, ATTITUDE] = g_dt
+    phi[VELOCITY, GYRO_BIAS] = -V_cross_R_dt
+    phi[VELOCITY, ACCEL_BIAS] = -R_dt
+    phi[VELOCITY, TILT] = -g_dt
+    white, walk = np.zeros((2, DIMENSION, 6))
+    white[MOTION], walk[BIASES] = phi[MOTION, BIASES], phi[BIASES, BIASES]
+    return np.hstack([phi, white, walk])
 
 
-_TRANSITION = np.array([_laid_out(unit).ravel() for unit in np.eye(15)])
+# Laying out the terms' own numbers, once, shows where each goes: two numpy calls then do it all.
+_LAYOUT = _laid_out(np.arange(1.0, 39.0)).T.copy()
+_PLACES, _SIGNS = np.abs(_LAYOUT).astype(np.intp), np.sign(_LAYOUT)
+_SOURCES = np.indices(_LAYOUT.shape)[0].clip(DIMENSION) // 3 - 6  # the noise behind each row
 
 
-def corrected(covariance: Array, gain: Array, response: Array, noise: Array) -> Array:
+def corrected(covariance: Array, feedback: Array, injected: Array) -> Array:
     """Joseph's form, (I - K H) P (I - K H)^T + K N K^T, which holds for any gain K.
 
-    The gain acts on six numbers that sum a frame up. They follow the pose error by `response`,
-    the nonzero part of H, and their noise has covariance N.
+    `feedback` is the columns of K H for the pose, the others being zero; `injected` is K N K^T.
     """
-    closed_loop = _IDENTITY.copy()
-    closed_loop[:, POSE] -= gain.dot(response)
-    result: Array = closed_loop.dot(covariance).dot(closed_loop.T)
-    result += gain.dot(noise).dot(gain.T)
-    return (result + result.T) * 0.5
+    half = covariance - feedback.dot(covariance[POSE])
+    result: Array = half - half[:, POSE].dot(feedback.T) + injected
+    return result
 
 
 def widened(

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from se23_filter.core.parameters import Parameters
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
 from se23_filter.core.types import Array, Vector
@@ -25,7 +24,5 @@ class Estimator(Protocol):
     ) -> Motion:
         """The motion after dt under a bias-corrected angular rate and specific force."""
 
-    def fuse(
-        self, prior: State, sighting: Sighting, recent: Sequence[Sample], parameters: Parameters, /
-    ) -> Fusion:
+    def fuse(self, prior: State, sighting: Sighting, recent: Sequence[Sample], /) -> Fusion:
         """The correction. `recent` are the IMU samples up to the frame."""

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from se23_filter.core.state import Sample
 
+FIRST_PERIOD_NS = 1e7  # until a step has been seen
 SHORTEST_GAP_NS = 100_000_000
 GAP_PERIODS = 5
 LONGEST_SWAP_NS = 500_000_000  # further back than this is a jump, not a swap
@@ -27,7 +28,8 @@ class ImuOrder:
     def __init__(self, counts: Counter[str]) -> None:
         self._counts = counts
         self._last_ns: int | None = None
-        self.period_ns = 1e8  # a slow guess, so that a slow IMU's first step is no gap
+        self.period_ns = FIRST_PERIOD_NS
+        self._trust = 1.0  # of the next step, in the running mean that the period is
         self._held: list[Sample] = []
 
     def follows(self, stamp_ns: int) -> bool:
@@ -36,7 +38,8 @@ class ImuOrder:
             step = stamp_ns - self._last_ns
             if step <= 0 or (step > SHORTEST_GAP_NS and step > GAP_PERIODS * self.period_ns):
                 return False
-            self.period_ns += 0.1 * (step - self.period_ns)
+            self.period_ns += self._trust * (step - self.period_ns)
+            self._trust = 0.1
         if self._held:
             self._drop_held()
         self._last_ns = stamp_ns

@@ -34,13 +34,14 @@ def sight(
     if frame.quaternions_xyzw is not None:
         quaternions = _numbers("quaternions", frame.quaternions_xyzw, (count, 4))
     rows = landmarks.rows(frame.ids)
-    ranges = np.sqrt(np.einsum("ni,ni->n", points, points))
+    ranges = np.hypot(np.hypot(points[:, 0], points[:, 1]), points[:, 2])
 
-    valid = ranges < limits.RANGE
-    if weights is not None:
-        valid &= (weights > _SMALLEST_WEIGHT) & (weights < _LARGEST_WEIGHT)
     distinct = set(rows)
-    if np.count_nonzero(valid) < count or len(distinct) < count or -1 in distinct:
+    in_range = ranges.item(ranges.argmax()) < limits.RANGE  # argmax finds a NaN too
+    if not in_range or len(distinct) < count or -1 in distinct or weights is not None:
+        valid = ranges < limits.RANGE
+        if weights is not None:
+            valid &= (weights > _SMALLEST_WEIGHT) & (weights < _LARGEST_WEIGHT)
         kept = _usable(rows, valid, counts)
         if not kept:
             return None
@@ -90,7 +91,8 @@ def _given_sigmas(frame: Frame, count: int) -> Array:
 
 def _completed(sigmas: Array, ranges: Array, model: Noise) -> Array:
     """The given sigmas, with the range model's in place of those that are missing."""
-    if sigmas.min() >= noise.SMALLEST_SIGMA and sigmas.max() <= noise.LARGEST_SIGMA:
+    least, most = sigmas.item(sigmas.argmin()), sigmas.item(sigmas.argmax())
+    if least >= noise.SMALLEST_SIGMA and most <= noise.LARGEST_SIGMA:
         return sigmas
     given = sigmas.clip(noise.SMALLEST_SIGMA, noise.LARGEST_SIGMA)
     return np.where(sigmas > 0, given, noise.modelled_sigmas(ranges, model))

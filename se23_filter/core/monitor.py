@@ -1,8 +1,9 @@
 """Keeps the last few seconds of input and the counts, for the status and the diagnoses."""
 
+from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Sequence
-from statistics import median
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +77,11 @@ class Monitor:
             notes.clear()
 
     def recent_samples(self) -> list[Sample]:
-        since_ns = self.now_ns - WINDOW_NS
-        return [sample for sample in self.samples if sample.stamp_ns >= since_ns]
+        samples = list(self.samples)
+        return samples[bisect_left(samples, self.now_ns - WINDOW_NS, key=itemgetter(0)) :]
+
+    def imu_rate(self) -> float:
+        return _rate(self.recent_samples())
 
     def recent_arrivals(self) -> list[Arrival]:
         return [arrival for arrival in self._arrivals if self._is_recent(arrival.now_ns)]
@@ -96,11 +100,14 @@ class Monitor:
     def status(self, mode: Mode) -> Status:
         arrivals = self.recent_arrivals()
         delays = [(arrival.now_ns - arrival.stamp_ns) * NANOSECOND for arrival in arrivals]
+        delay = sorted(delays)[len(delays) // 2] if delays else 0.0
+        if delays and -1.5 * self.samples[-1].period_ns * NANOSECOND < delay < 0:
+            delay = 0.0  # on time, and just before the sample of the same instant
         return Status(
             mode,
-            _rate([sample.stamp_ns for sample in self.recent_samples()]),
-            _rate([arrival.now_ns for arrival in arrivals]),
-            median(delays) if delays else 0.0,
+            self.imu_rate(),
+            _rate(arrivals),
+            delay,
             {name: self.counts[name] for name in COUNTS},
         )
 
@@ -108,6 +115,6 @@ class Monitor:
         return self.now_ns - stamp_ns <= WINDOW_NS
 
 
-def _rate(stamps_ns: list[int]) -> float:
-    span_ns = stamps_ns[-1] - stamps_ns[0] if stamps_ns else 0
-    return (len(stamps_ns) - 1) / (span_ns * NANOSECOND) if span_ns > 0 else 0.0
+def _rate(events: Sequence[Sample | Arrival]) -> float:
+    span_ns = events[-1][0] - events[0][0] if events else 0
+    return (len(events) - 1) / (span_ns * NANOSECOND) if span_ns > 0 else 0.0

@@ -8,12 +8,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from se23_filter.core import limits, start
-from se23_filter.core.algorithm1 import Algorithm1
 from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate, Rig, Update
-from se23_filter.core.estimator import Estimator, Fusion
+from se23_filter.core.estimator import Fusion
 from se23_filter.core.imu_order import ImuOrder, Jump
 from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
 from se23_filter.core.intake import sight
@@ -26,7 +25,6 @@ from se23_filter.core.recording import Input
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
 from se23_filter.core.status import Finding, Mode, Status
-from se23_filter.core.supervisor import Supervisor
 from se23_filter.core.timeline import Timeline
 from se23_filter.core.types import NANOSECOND, LandmarkId
 from se23_filter.core.waiting_room import WaitingRoom
@@ -53,6 +51,7 @@ class Navigator:
         if not isinstance(parameters, Parameters):
             parameters = Parameters().updated(parameters or {})
         self._parameters = parameters
+        self._scales = parameters.imu.gyro_scale, parameters.imu.accel_scale
         self._on_estimate, self._on_update = on_estimate, on_update
         self._counts: Counter[str] = Counter()
         self._order = ImuOrder(self._counts)
@@ -110,13 +109,12 @@ class Navigator:
             return None
         jump, samples = released
         if jump is Jump.RESTART:
-            self.reset()
-            self._waiting.start_over(samples[0].stamp_ns)
+            self._start_over(samples)
         else:
             self._monitor.note_gap(samples[0].stamp_ns)
-        return [self._advance(each, jump is Jump.GAP and each is samples[0]) for each in samples][
-            -1
-        ]
+            self._advance(samples[0], True)
+            self._advance(samples[1], False)
+        return self.estimate
 
     def add_frame(self, frame: Frame) -> None:
         """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
@@ -173,12 +171,15 @@ class Navigator:
         self._parameters = parameters
         self._rig = self._current_rig()
         if self._timeline:
-            self._timeline.parameters = parameters
+            self._timeline.configure(parameters)
 
     def reset(self, pose: Pose | None = None) -> None:
         """Starts over. Given the base frame's pose, starts from there and keeps the biases."""
         self._first_pose = pose and Pose.checked(*pose)
-        self._learnt = self._timeline.state if pose and self._timeline else None
+        if self._timeline and self._timeline.state:
+            self._learnt = self._timeline.state
+        if pose is None:
+            self._learnt = None
         self._timeline = None
         self._counts["resets"] += 1
         self._monitor.forget()
@@ -196,15 +197,26 @@ class Navigator:
 
     def _sample(self, stamp_ns: int, gyro: Numbers, accel: Numbers) -> Sample | None:
         try:
-            (wx, wy, wz), (ax, ay, az) = map(float, gyro), map(float, accel)
+            (wx, wy, wz), (ax, ay, az) = gyro, accel
+            w, a = self._scales
+            rate = w * float(wx), w * float(wy), w * float(wz)
+            force = a * float(ax), a * float(ay), a * float(az)
         except (TypeError, ValueError, OverflowError):
             raise InputError("an IMU sample needs 3 numbers of gyro and 3 of accel") from None
-        w, a = self._parameters.imu.gyro_scale, self._parameters.imu.accel_scale
-        rate, force = (w * wx, w * wy, w * wz), (a * ax, a * ay, a * az)
         if math.hypot(*rate) < limits.ANGULAR_RATE and math.hypot(*force) < limits.SPECIFIC_FORCE:
             return Sample(_whole(stamp_ns), rate, force, self._order.period_ns)
         self._counts["imu_invalid"] += 1
         return None
+
+    def _start_over(self, samples: list[Sample]) -> None:
+        """Time has gone back to these samples: all goes on as if they were the first."""
+        self.reset()
+        self._waiting.start_over(samples[0].stamp_ns)
+        self._order = ImuOrder(self._counts)
+        for held in samples:
+            sample = held._replace(period_ns=self._order.period_ns)
+            if self._order.follows(sample.stamp_ns):
+                self._advance(sample, False)
 
     def _advance(self, sample: Sample, after_gap: bool) -> Estimate | None:
         self._monitor.samples.append(sample)
@@ -222,7 +234,7 @@ class Navigator:
                 for sighting in self._waiting.due(sample.stamp_ns):
                     if mounted := self._mounted(sighting):
                         timeline.expect(mounted)
-            timeline.advance(sample, after_gap=after_gap)
+            timeline.advance(sample, after_gap)
         if timeline.state is None:
             return None
         estimate = Estimate(sample.stamp_ns, timeline.motion, timeline.state, sample, self._rig)
@@ -238,10 +250,7 @@ class Navigator:
             imu_pose = pose @ self._mountings.imu_in_base
             state = start.at_pose(sample.stamp_ns, imu_pose, [sample], parameters)
             state = start.keeping(state, self._learnt) if self._learnt else state
-        estimator: Estimator = Supervisor(hybrid=parameters.estimator == "hybrid")
-        if parameters.estimator == "algorithm1":
-            estimator = Algorithm1()
-        return Timeline(estimator, parameters, sample, state, self._report)
+        return Timeline(parameters, sample, state, self._report)
 
     def _insert(self, timeline: Timeline, sighting: Sighting) -> None:
         if timeline.has_fused(sighting):

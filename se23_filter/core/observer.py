@@ -56,7 +56,6 @@ def correct(
     used: Mask,
     interval: float,
     parameters: Parameters,
-    *,
     calibrate: bool,
 ) -> State:
     """The state after the correction has flowed for `interval` seconds."""
@@ -166,4 +165,5 @@ def _closed_loop_covariance(
     gain[POSITION, 3:] = np.diag(gains.position)
     gain[VELOCITY, 3:] = np.diag(gains.velocity)
     gain[ACCEL_BIAS, 3:] = -rotation.T * gains.accel_bias
-    return corrected(prior.covariance, gain, response, roots.dot(roots.T))
+    injected = gain.dot(roots)
+    return corrected(prior.covariance, gain.dot(response), injected.dot(injected.T))

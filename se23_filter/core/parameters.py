@@ -102,16 +102,16 @@ class Gravity(Group):
 
 @dataclass(frozen=True)
 class Observer(Group):
-    k_w: float = declare(8.0, "Attitude gain.", "", _GAIN, live=True)
+    k_w: float = declare(4.0, "Attitude gain.", "", _GAIN, live=True)
     k_v: float = declare(0.2, "Position gain on the transformed error.", "", _GAIN, live=True)
     k_a: float = declare(1.0, "Velocity gain.", "", _GAIN, live=True)
     l_p: float = declare(4.0, "Position gain on the plain error.", "", _GAIN, live=True)
-    gamma_b: float = declare(4.0, "Gyro bias gain.", "", _GAIN, live=True)
+    gamma_b: float = declare(2.0, "Gyro bias gain.", "", _GAIN, live=True)
     gamma_a: float = declare(10.0, "Accelerometer bias gain.", "", _GAIN, live=True)
     delta: float = declare(0.15, "The paper's coupling constant.", "", (0, 100), live=True)
     weighting: str = declare(
         "spread",
-        "Scales a frame's weights: `spread` so that Tr M = 1, `count` to sum to 1, `raw` not.",
+        "Scales a frame's weights: `spread` to suit any geometry, `count` to sum to 1, `raw` not.",
         choices=("spread", "count", "raw"),
         live=True,
     )
@@ -124,7 +124,7 @@ class Funnel(Group):
         (1.2, 1.2, 1.2, 1.2), "How fast the four funnels close.", "1/s", (1e-3, 1e3), live=True
     )
     floor: tuple[float, ...] = declare(
-        (0.01, 0.08, 0.08, 0.08), "The widths that they close to.", "", (1e-6, 1e6), live=True
+        (0.03, 0.08, 0.08, 0.08), "The widths that they close to.", "", (1e-6, 1e6), live=True
     )
     delta: float = declare(
         2.0, "The bound is this times the width. 0: the first width, as printed.", "", (0, 1e3)

@@ -21,7 +21,6 @@ def correct(
     sighting: Sighting,
     whitened: Array,
     trust: Array | None,
-    *,
     calibrate: bool,
     adapt: bool,
 ) -> State:
@@ -45,7 +44,8 @@ def correct(
         information, pull = normal_equations(sighting.whitened(motion, prior.anchor), trust)
         pull, last_turn = pull + information.dot(turn + shift), turn
 
-    covariance = corrected(prior.covariance, gain, information, information)
+    feedback = gain.dot(information)
+    covariance = corrected(prior.covariance, feedback, feedback.dot(gain.T))
     gyro_level, accel_level = prior.noise_levels
     if adapt:
         explained = (prior.covariance.diagonal() - covariance.diagonal()).tolist()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from se23_filter.core import so3
-from se23_filter.core.consensus import Consensus, find_consensus
+from se23_filter.core.consensus import Consensus, find_consensus, matching_pairs
 from se23_filter.core.sighting import Sighting, squared_residuals
 from se23_filter.core.state import POSE, State
 from se23_filter.core.types import Array
@@ -17,6 +17,7 @@ FULL_TRUST = 16.0
 NO_TRUST = 64.0
 # With a prediction this much vaguer than the measurement, wrong ids pass for right ones.
 _VAGUE = 100.0
+_FEW = 8  # up to this many landmarks, a wrong pose may well fit most of them
 _SURPRISE = 40.0  # squared sigmas, over the six numbers of a pose
 
 
@@ -25,6 +26,7 @@ class Verdict(NamedTuple):
 
     trust: Array | None
     rival: Consensus | None = None  # another pose that the frame agrees on
+    doubtful: bool = False  # it fits together, yet some of it was rejected
 
 
 ALL_TRUSTED = Verdict(None)
@@ -33,7 +35,8 @@ ALL_TRUSTED = Verdict(None)
 def screen(prior: State, sighting: Sighting, whitened: Array) -> Verdict:
     """Gates each innovation, and asks the frame's own consensus where the gate cannot tell."""
     # The prior's doubt only shortens distances, so small residuals need no more work.
-    if squared_residuals(whitened).max() < FULL_TRUST:
+    squares = squared_residuals(whitened)
+    if squares.item(squares.argmax()) < FULL_TRUST:
         return ALL_TRUSTED
 
     jacobians, residuals = whitened[:, :, :6], whitened[:, :, 6:]
@@ -43,15 +46,17 @@ def screen(prior: State, sighting: Sighting, whitened: Array) -> Verdict:
 
     count = len(sighting.ids)
     vague = np.einsum("nii->n", predicted).max() > _VAGUE
-    if vague or 2 * np.count_nonzero(trust[:count]) <= count:
-        consensus = find_consensus(sighting)
-        if consensus:
-            members = consensus.inliers[:count]
-            if 2 * np.count_nonzero(trust[:count][members]) <= np.count_nonzero(members):
-                return Verdict(np.zeros_like(trust), consensus)
-            trust[:count] *= members
+    passed = np.flatnonzero(trust[:count])
+    if (vague or 2 * len(passed) <= count) and (consensus := find_consensus(sighting)):
+        members = consensus.inliers[:count]
+        if 2 * np.count_nonzero(members[passed]) <= np.count_nonzero(members):
+            return Verdict(np.zeros_like(trust), consensus)
+        trust[:count] *= members
+    elif vague and len(passed) <= _FEW and not matching_pairs(sighting, passed).all():
+        return Verdict(np.zeros_like(trust))  # one of them is wrong, and nothing says which
     trust[count:] *= trust[sighting.tags] > 0  # a wrong id has a wrong orientation too
-    return Verdict(trust)
+    doubtful = len(passed) < count <= _FEW and matching_pairs(sighting, np.arange(count)).all()
+    return Verdict(trust, None, bool(doubtful))
 
 
 def misalignment(state: State, consensus: Consensus) -> Array:

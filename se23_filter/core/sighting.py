@@ -11,6 +11,7 @@ from se23_filter.core.unrolled import Motion, conjugate, matrix, multiply, subtr
 
 # d -> the 3x7 block [-[d]x, I, 0], as a product and a sum, which numpy does for all at once.
 _LEVER = np.concatenate([-so3.skew(np.eye(3)), np.zeros((3, 3, 4))], axis=2).reshape(3, 21)
+_ONES = np.ones(3)
 _SHIFT = np.eye(3, 7, 3).ravel()
 
 
@@ -83,7 +84,7 @@ class Sighting(NamedTuple):
 def squared_residuals(equations: Array) -> Array:
     """|z|^2 of each measurement."""
     residuals = equations[:, :, 6]
-    squares: Array = np.einsum("ni,ni->n", residuals, residuals)
+    squares: Array = (residuals * residuals).dot(_ONES)
     return squares
 
 

@@ -28,9 +28,9 @@ def series(angle: float) -> tuple[float, float, float, float]:
     """c_k = sum over n of (-angle^2)^n / (2n + k)!, for k = 1 to 4."""
     square = angle * angle
     if angle < SMALL_ANGLE:
-        c3 = (1 - square / 20 * (1 - square / 42 * (1 - square / 72))) / 6
-        c4 = (1 - square / 30 * (1 - square / 56 * (1 - square / 90))) / 24
-        return 1 - square * c3, 0.5 - square * c4, c3, c4
+        c3 = 1 / 6 - square * (1 / 120 - square * (1 / 5040 - square * (1 / 362880)))
+        c4 = 1 / 24 - square * (1 / 720 - square * (1 / 40320 - square * (1 / 3628800)))
+        return 1.0 - square * c3, 0.5 - square * c4, c3, c4
     c1 = math.sin(angle) / angle
     c2 = 2 * math.sin(angle / 2) ** 2 / square
     return c1, c2, (1 - c1) / square, (0.5 - c2) / square

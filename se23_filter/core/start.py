@@ -7,6 +7,7 @@ import numpy as np
 
 from se23_filter.core.adaptation import NoiseLevel
 from se23_filter.core.consensus import Consensus
+from se23_filter.core.evidence import Evidence
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.pose import Pose
 from se23_filter.core.screening import misalignment
@@ -16,7 +17,6 @@ from se23_filter.core.state import (
     DIMENSION,
     POSE,
     VELOCITY,
-    Evidence,
     Sample,
     State,
 )
@@ -60,11 +60,11 @@ def realigned(state: State, consensus: Consensus, parameters: Parameters) -> Sta
     """The state moved to a frame's pose, with its velocity in doubt and its calibration kept."""
     attitude, position, _ = consensus.motion
     velocity, doubt = state.motion[2], parameters.initial.velocity_sigma**2
-    if state.evidence.given is None:
-        if state.covariance[VELOCITY, VELOCITY].trace() > doubt:
-            velocity = parameters.initial.velocity
-        else:  # a kidnapped robot keeps its speed in its own frame
-            velocity = rotate(multiply(attitude, conjugate(state.motion[0])), velocity)
+    unknown = state.covariance[VELOCITY, VELOCITY].trace()
+    if 9 * unknown > math.hypot(*velocity) ** 2:
+        velocity = parameters.initial.velocity
+    else:  # a kidnapped robot keeps its speed in its own frame
+        velocity = rotate(multiply(attitude, conjugate(state.motion[0])), velocity)
     covariance = np.zeros((DIMENSION, DIMENSION))
     covariance[POSE, POSE] = consensus.covariance
     covariance[VELOCITY, VELOCITY] = doubt * np.eye(3)
@@ -76,6 +76,14 @@ def realigned(state: State, consensus: Consensus, parameters: Parameters) -> Sta
         funnels=None,
         evidence=Evidence(Mode.ACQUIRING, state.stamp_ns, state.stamp_ns),
     )
+
+
+def doubting_calibration(state: State, recent: Sequence[Sample], parameters: Parameters) -> State:
+    """The state with its biases as free to move as at the start, and gravity found anew."""
+    covariance = state.covariance.copy()
+    covariance[CALIBRATION, CALIBRATION] = first_covariance(parameters)[CALIBRATION, CALIBRATION]
+    gravity = first_gravity(state.motion[0], recent, parameters)
+    return state._replace(covariance=covariance, gravity=gravity)
 
 
 def keeping(state: State, learnt: State) -> State:

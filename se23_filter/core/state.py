@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from se23_filter.core.adaptation import NoiseLevel
+from se23_filter.core.evidence import Evidence
 from se23_filter.core.funnel import Funnels
-from se23_filter.core.status import Mode
 from se23_filter.core.types import Array, Vector
 from se23_filter.core.unrolled import Motion
 
@@ -19,20 +19,6 @@ MOTION = slice(0, 9)
 BIASES = slice(9, 15)
 CALIBRATION = slice(9, 18)  # biases and tilt: slow to learn, and kept through a loss
 DIMENSION = 18
-
-
-class Evidence(NamedTuple):
-    """What the supervisor remembers of past frames."""
-
-    mode: Mode
-    since_ns: int  # when that mode began
-    used_ns: int  # when a landmark was last used
-    interval: float = 0.0  # s, over which that frame's correction flowed
-    agreements: int = 0  # frames in a row that agreed with the estimate
-    contradictions: int = 0  # frames in a row that agreed on another pose
-    rejected_since_ns: int | None = None  # start of a run of frames with nothing usable
-    tag_credit: int = 0  # frames whose tag orientations agreed, less those that did not
-    given: Motion | None = None  # the configured start, until a frame has judged it
 
 
 class State(NamedTuple):

@@ -1,8 +1,8 @@
 """`hybrid` and `observer`: when to acquire, when to track, and when to admit being lost.
 
-    ACQUIRING --- five frames in a row agree, and the attitude is known ---> TRACKING
-    ACQUIRING <-- three frames in a row agree on another pose,             -- TRACKING
-                  or nothing passes the gate for two seconds
+    ACQUIRING --> TRACKING   five frames in a row agree, and the attitude is known
+    TRACKING --> ACQUIRING   three frames in a row agree on another pose, or rejections go on
+                             for two seconds, or the covariance has outgrown linearisation
 
 The observer acquires. Riccati gains track in `hybrid`; the observer goes on in `observer`.
 """
@@ -16,22 +16,19 @@ from se23_filter.core import observer, riccati, start, unrolled
 from se23_filter.core.consensus import LOOSEST_ATTITUDE, Consensus, find_consensus
 from se23_filter.core.covariance import widened
 from se23_filter.core.estimator import Fusion
+from se23_filter.core.evidence import CONTRADICTIONS_TO_REACQUIRE, LEAST_TAG_CREDIT
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.screening import is_surprising, misalignment, screen
 from se23_filter.core.sighting import Sighting, squared_residuals
-from se23_filter.core.state import ATTITUDE, CALIBRATION, POSITION, Evidence, Sample, State
+from se23_filter.core.state import ATTITUDE, POSITION, Sample, State
 from se23_filter.core.status import Mode
-from se23_filter.core.types import NANOSECOND, Array, Mask
+from se23_filter.core.types import Mask
 
-AGREEMENTS_TO_TRACK = 5
-CONTRADICTIONS_TO_REACQUIRE = 3
-PATIENCE_NS = 2_000_000_000  # with frames that are all rejected but give no pose
-RELAPSE_NS = 5_000_000_000  # lost again this soon, the calibration itself is suspect
-TRACKABLE_ATTITUDE = 0.15  # rad: sigma within which linearising is sound
+TRACKABLE_ATTITUDE = 0.15  # rad: within this, linearising is sound
 UNTRACKABLE_POSITION = 1e3  # m
-# Flipped tags come in bursts, so a pose that many orientations confirmed outlasts one.
-MOST_TAG_CREDIT = 100
-LEAST_TAG_CREDIT = -4
+NEAR_POSITION = 0.1  # m
+FASTEST = 100.0  # m/s
+RELAPSE_NS = 5_000_000_000  # lost again this soon, the calibration itself is suspect
 
 
 class Supervisor:
@@ -39,152 +36,108 @@ class Supervisor:
 
     predict = staticmethod(unrolled.predict)
 
-    def __init__(self, *, hybrid: bool) -> None:
-        self._hybrid = hybrid
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self._hybrid = parameters.estimator == "hybrid"
 
-    def fuse(
-        self, prior: State, sighting: Sighting, recent: Sequence[Sample], parameters: Parameters
-    ) -> Fusion:
+    def fuse(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
         """The state after a frame."""
-        tracking = prior.evidence.mode is Mode.TRACKING
-        if not tracking or _has_drifted_off(prior.covariance):
-            consensus = find_consensus(sighting)
-            if consensus and tracking:
-                return self._reacquire(prior, sighting, consensus, recent, parameters)
-            if consensus:
-                if prior.evidence.given:
-                    prior = start.judged(prior, consensus, recent, parameters)
-                return self._acquire(prior, sighting, consensus, parameters)
-            if tracking:
-                prior = _acquiring(prior)
+        if prior.evidence.mode is Mode.TRACKING:
+            if not _has_drifted_off(prior):
+                return self._track(prior, sighting, recent)
+            if consensus := find_consensus(sighting):
+                return self._reacquire(prior, sighting, consensus, recent)
+            return self._track(_lost(prior), sighting, recent)
 
+        consensus = find_consensus(sighting)
+        if consensus and prior.evidence.given:
+            prior = start.judged(prior, consensus, recent, self._parameters)
+        # Once a frame has agreed, one that does not may be the odd one out: the gate decides.
+        elif not consensus or (prior.evidence.agreements and is_surprising(prior, consensus)):
+            return self._track(prior, sighting, recent)
+        return self._acquire(prior, sighting, consensus)
+
+    def _track(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
+        """Screens a frame against the estimate, and corrects with what passes."""
+        now_ns, evidence = prior.stamp_ns, prior.evidence
         whitened = sighting.whitened(prior.motion, prior.anchor)
-        trust, rival = screen(prior, sighting, whitened)
-        evidence = prior.evidence
-        if sighting.tags and not rival:
-            evidence = _with_tag_credit(evidence, sighting, trust)
-            prior = prior._replace(evidence=evidence)
-            if evidence.tag_credit < LEAST_TAG_CREDIT and (flipped := find_consensus(sighting)):
-                return self._reacquire(prior, sighting, flipped, recent, parameters)
+        trust, rival, doubtful = screen(prior, sighting, whitened)
         if rival and evidence.contradictions + 1 >= CONTRADICTIONS_TO_REACQUIRE:
-            return self._reacquire(prior, sighting, rival, recent, parameters)
-        if trust is not None and not trust.any():
-            return Fusion(_rejecting(prior, sighting, bool(rival), parameters), trust)
+            if evidence.mode is Mode.ACQUIRING:  # no jump: it is the velocity that is wrong
+                return self._acquire(_lost(prior), sighting, rival)
+            return self._reacquire(prior, sighting, rival, recent)
+        if sighting.tags and (trust is None or trust[sighting.tags].any()):
+            agreed = trust is None or bool(trust[len(sighting.ids) :].any())
+            evidence = evidence.credited(agreed=agreed)
+            if evidence.tag_credit < LEAST_TAG_CREDIT and (flipped := find_consensus(sighting)):
+                return self._reacquire(prior, sighting, flipped, recent)
 
+        if trust is not None:
+            if evidence.is_out_of_patience(now_ns) and (doubtful or not trust.any()):
+                return Fusion(self._opened_up(prior, sighting), np.zeros_like(trust))
+            if not trust.any():
+                evidence = evidence.rejected(now_ns, contradicted=bool(rival))
+                return Fusion(prior._replace(evidence=evidence), trust)
+
+        tracking = evidence.mode is Mode.TRACKING
         if self._hybrid:
-            calibrate = evidence.mode is Mode.TRACKING
-            adapt = calibrate and parameters.imu.adapt_noise
-            state = riccati.correct(
-                prior, sighting, whitened, trust, calibrate=calibrate, adapt=adapt
-            )
+            adapt = tracking and self._parameters.imu.adapt_noise
+            state = riccati.correct(prior, sighting, whitened, trust, tracking, adapt)
         else:
             used = np.ones(len(whitened), dtype=bool) if trust is None else trust > 0
-            state = self._observe(prior, sighting, used, parameters)
-        return Fusion(_having_used(state, agreed=True), trust)
+            state = self._observe(prior, sighting, used)
+        firm = tracking or _is_firm(state)
+        evidence = evidence.used(now_ns, agreed=True, doubtful=doubtful, firm=firm)
+        return Fusion(State(*state[:-1], evidence), trust)
 
-    def _acquire(
-        self, prior: State, sighting: Sighting, consensus: Consensus, parameters: Parameters
-    ) -> Fusion:
+    def _acquire(self, prior: State, sighting: Sighting, consensus: Consensus) -> Fusion:
         """The observer takes the frame's consensus, however far from the estimate it is."""
-        offset = misalignment(prior, consensus)
+        offset, variances = misalignment(prior, consensus), consensus.covariance.diagonal()
         turn, shift = math.hypot(*offset[ATTITUDE]), math.hypot(*offset[POSITION])
-        surprised = is_surprising(prior, consensus)
-        if surprised:
-            doubt = parameters.initial.velocity_sigma
-            prior = prior._replace(covariance=widened(prior.covariance, turn, shift, doubt))
-        state = self._observe(prior, sighting, consensus.inliers, parameters)
-        near = turn < TRACKABLE_ATTITUDE + 3 * math.sqrt(consensus.covariance[:3, :3].trace())
-        trust = consensus.inliers.astype(float)
-        return Fusion(_having_used(state, agreed=near and not surprised), trust)
+        agreed = turn < TRACKABLE_ATTITUDE + 3 * math.sqrt(variances[ATTITUDE].sum())
+        if not self._hybrid:  # no quicker estimator follows, so the position has to be near too
+            agreed &= shift < NEAR_POSITION + 3 * math.sqrt(variances[POSITION].sum())
+        if is_surprising(prior, consensus):
+            interval = prior.evidence.interval_until(prior.stamp_ns)
+            speed = min(shift / interval, FASTEST) if interval else 0.0
+            prior = prior._replace(covariance=widened(prior.covariance, turn, shift, speed))
+            agreed = False
+        state = self._observe(prior, sighting, consensus.inliers)
+        firm = _is_firm(state)
+        evidence = state.evidence.used(state.stamp_ns, agreed=agreed, doubtful=False, firm=firm)
+        return Fusion(state._replace(evidence=evidence), consensus.inliers.astype(float))
 
     def _reacquire(
-        self,
-        prior: State,
-        sighting: Sighting,
-        consensus: Consensus,
-        recent: Sequence[Sample],
-        parameters: Parameters,
+        self, prior: State, sighting: Sighting, consensus: Consensus, recent: Sequence[Sample]
     ) -> Fusion:
+        """In `hybrid` the observer starts again from the frame's pose; alone, it flows there."""
         if not self._hybrid:
-            return self._acquire(_acquiring(prior), sighting, consensus, parameters)
-        state = start.realigned(prior, consensus, parameters)
+            return self._acquire(_lost(prior), sighting, consensus)
+        state = start.realigned(prior, consensus, self._parameters)
         if prior.stamp_ns - prior.evidence.since_ns < RELAPSE_NS:
-            doubt = start.first_covariance(parameters)[CALIBRATION, CALIBRATION]
-            state.covariance[CALIBRATION, CALIBRATION] = doubt
-            gravity = start.first_gravity(consensus.motion[0], recent, parameters)
-            state = state._replace(gravity=gravity)
-        return self._acquire(state, sighting, consensus, parameters)
+            state = start.doubting_calibration(state, recent, self._parameters)
+        return self._acquire(state, sighting, consensus)
 
-    def _observe(
-        self, prior: State, sighting: Sighting, used: Mask, parameters: Parameters
-    ) -> State:
-        interval = _interval(prior) if prior.funnels else 0.0
-        return observer.correct(
-            prior, sighting, used, interval, parameters, calibrate=not self._hybrid
-        )
+    def _observe(self, prior: State, sighting: Sighting, used: Mask) -> State:
+        interval = prior.evidence.interval_until(prior.stamp_ns) if prior.funnels else 0.0
+        return observer.correct(prior, sighting, used, interval, self._parameters, not self._hybrid)
 
-
-def _has_drifted_off(covariance: Array) -> bool:
-    variances = covariance.diagonal().tolist()
-    return bool(
-        max(variances[ATTITUDE]) > LOOSEST_ATTITUDE**2
-        or max(variances[POSITION]) > UNTRACKABLE_POSITION**2
-    )
+    def _opened_up(self, state: State, sighting: Sighting) -> State:
+        """The state with enough doubt that frames like this one will pass."""
+        shift = math.sqrt(squared_residuals(sighting.equations(state.motion, state.anchor)).max())
+        speed = self._parameters.initial.velocity_sigma
+        covariance = widened(state.covariance, LOOSEST_ATTITUDE, shift, speed)
+        return _lost(state._replace(covariance=covariance))
 
 
-def _interval(state: State) -> float:
-    """The time since the last frame, of which a second camera at the same instant gets a share."""
-    elapsed = (state.stamp_ns - state.evidence.used_ns) * NANOSECOND
-    return max(elapsed, min(state.evidence.interval / 2, 0.1))
+def _lost(state: State) -> State:
+    return state._replace(evidence=state.evidence.lost(state.stamp_ns))
 
 
-def _acquiring(state: State) -> State:
-    if state.evidence.mode is Mode.ACQUIRING:
-        evidence = state.evidence._replace(agreements=0, rejected_since_ns=None, tag_credit=0)
-    else:
-        evidence = Evidence(Mode.ACQUIRING, state.stamp_ns, state.evidence.used_ns)
-    return state._replace(evidence=evidence)
+def _is_firm(state: State) -> bool:
+    return bool(state.covariance.diagonal()[ATTITUDE].max() < TRACKABLE_ATTITUDE**2)
 
 
-def _having_used(state: State, *, agreed: bool) -> State:
-    """Notes a fused frame, and starts tracking once enough have agreed."""
-    old = state.evidence
-    mode, since_ns, agreements = old.mode, old.since_ns, old.agreements + 1 if agreed else 0
-    if (
-        mode is Mode.ACQUIRING
-        and agreements >= AGREEMENTS_TO_TRACK
-        and state.covariance.diagonal()[ATTITUDE].max() < TRACKABLE_ATTITUDE**2
-    ):
-        mode, since_ns = Mode.TRACKING, state.stamp_ns
-    evidence = Evidence(
-        mode, since_ns, state.stamp_ns, _interval(state), agreements, 0, None, old.tag_credit
-    )
-    return State(*state[:-1], evidence)
-
-
-def _rejecting(
-    state: State, sighting: Sighting, contradicted: bool, parameters: Parameters
-) -> State:
-    """Notes a rejected frame. When patience ends, doubt grows until such frames pass."""
-    old = state.evidence
-    since_ns = state.stamp_ns if old.rejected_since_ns is None else old.rejected_since_ns
-    if state.stamp_ns - since_ns < PATIENCE_NS:
-        contradictions = old.contradictions + contradicted
-        return state._replace(
-            evidence=old._replace(
-                agreements=0, contradictions=contradictions, rejected_since_ns=since_ns
-            )
-        )
-    residuals = squared_residuals(sighting.equations(state.motion, state.anchor))
-    shift, speed = math.sqrt(residuals.max()), parameters.initial.velocity_sigma
-    covariance = widened(state.covariance, LOOSEST_ATTITUDE, shift, speed)
-    return _acquiring(state._replace(covariance=covariance))
-
-
-def _with_tag_credit(evidence: Evidence, sighting: Sighting, trust: Array | None) -> Evidence:
-    """A pose that began from a flipped tag fits its position, but few orientations after it."""
-    if trust is not None and not trust[sighting.tags].any():
-        return evidence
-    agreed = trust is None or trust[len(sighting.ids) :].any()
-    credit = evidence.tag_credit + (1 if agreed else -1)
-    return evidence._replace(tag_credit=min(credit, MOST_TAG_CREDIT))
+def _has_drifted_off(state: State) -> bool:
+    roll, pitch, yaw, x, y, z, *_ = state.covariance.diagonal().tolist()
+    return bool(roll + pitch + yaw > LOOSEST_ATTITUDE**2 or x + y + z > UNTRACKABLE_POSITION**2)

@@ -13,14 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from se23_filter.core import limits, start
+from se23_filter.core.algorithm1 import Algorithm1
 from se23_filter.core.consensus import find_consensus
 from se23_filter.core.covariance import propagated
 from se23_filter.core.estimator import Estimator, Fusion
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
+from se23_filter.core.supervisor import Supervisor
 from se23_filter.core.types import NANOSECOND, NO_ROTATION, ZERO
-from se23_filter.core.unrolled import Motion, add, mean_reading, scale
+from se23_filter.core.unrolled import Motion, add, interpolate, scale
 
 # The covariance costs ten times what the motion does, so it moves only at frames and this often.
 CHECKPOINT_NS = 100_000_000
@@ -29,6 +31,7 @@ RECENT_SAMPLES = 40
 LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing of its inside
 LONGEST_COAST = 10.0  # s
 
+_FORGET_EVERY = 10  # checkpoints
 _stamp = itemgetter(0)
 
 
@@ -45,28 +48,32 @@ class Timeline:
 
     def __init__(
         self,
-        estimator: Estimator,
         parameters: Parameters,
         first: Sample,
         state: State | None,
         on_fusion: Callable[[Sighting, State | None, Fusion | None, Sample], None],
     ) -> None:
-        self.parameters = parameters
+        self.configure(parameters)
         self.state = state
         self.motion: Motion = state.motion if state else (NO_ROTATION, ZERO, ZERO)
         self.samples = [first]
-        self._estimator = estimator
-        self._predict = estimator.predict
         self._on_fusion = on_fusion
         self._now_ns = self._checkpoint_ns = first.stamp_ns
         self._checkpoints = [Checkpoint(first.stamp_ns, state)]
         self._due: list[tuple[int, Sighting, bool]] = []  # by stamp; True if not yet reported
         self._gap_ends: set[int] = set()
+        self._forget_at = _FORGET_EVERY
+
+    def configure(self, parameters: Parameters) -> None:
+        """Estimators keep no state of their own, so new parameters only need a new one."""
+        printed = parameters.estimator == "algorithm1"
+        self._estimator: Estimator = Algorithm1(parameters) if printed else Supervisor(parameters)
+        self._parameters = parameters
 
     @property
     def oldest_ns(self) -> int:
         """The earliest stamp that a frame may have."""
-        horizon = self.samples[-1].stamp_ns - round(self.parameters.history / NANOSECOND)
+        horizon = self.samples[-1].stamp_ns - round(self._parameters.history / NANOSECOND)
         return max(horizon, self._checkpoints[0].stamp_ns)
 
     def has_fused(self, sighting: Sighting) -> bool:
@@ -82,20 +89,23 @@ class Timeline:
         """Takes a frame that the next sample will reach."""
         insort(self._due, (sighting.stamp_ns, sighting, True), key=_stamp)
 
-    def advance(self, sample: Sample, *, after_gap: bool = False) -> None:
+    def advance(self, sample: Sample, after_gap: bool) -> None:
         """Moves on to a later sample."""
+        before = self.samples[-1]
+        self.samples.append(sample)
         if after_gap:
             self._gap_ends.add(sample.stamp_ns)
-        self.samples.append(sample)
-        before_ns = self._checkpoint_ns
+        elif not self._due and sample.stamp_ns - self._checkpoint_ns < CHECKPOINT_NS:
+            self._move(before, sample, sample.stamp_ns)  # all that `_run` would do
+            if len(self.samples) < limits.HISTORY_SAMPLES:
+                return
         self._run(len(self.samples) - 1)
-        if self._checkpoint_ns != before_ns or len(self.samples) > limits.HISTORY_SAMPLES:
-            self._forget()
+        self._forget()
 
     def insert(self, sighting: Sighting) -> None:
         """Fuses a frame stamped from `oldest_ns` to the latest sample, at its own time."""
         if sighting.stamp_ns == self._now_ns:
-            self._fuse(sighting, True, len(self.samples) - 1)
+            self._fuse(sighting, True)
         else:
             kept = bisect_right(self._checkpoints, sighting.stamp_ns, key=_stamp)
             undone = self._checkpoints[kept:]
@@ -118,33 +128,35 @@ class Timeline:
         while self._due and self._due[0][0] <= after.stamp_ns:
             stamp_ns, sighting, fresh = self._due.pop(0)
             self._move(before, after, stamp_ns, gap)
-            self._fuse(sighting, fresh, index, gap)
-        self._move(before, after, after.stamp_ns, gap)
+            self._fuse(sighting, fresh, gap)
+        if self._now_ns < after.stamp_ns:
+            self._move(before, after, after.stamp_ns, gap)
         if gap or self._now_ns - self._checkpoint_ns >= CHECKPOINT_NS:
             self._checkpoint(self._settled(gap))
 
-    def _move(self, before: Sample, after: Sample, until_ns: int, gap: float) -> None:
+    def _move(self, before: Sample, after: Sample, until_ns: int, gap: float = 0.0) -> None:
         """Predicts with the readings interpolated to the middle of the step."""
         state, step_ns = self.state, until_ns - self._now_ns
         self._now_ns = until_ns
         if state is None or step_ns == 0:
             return
-        dt, span_ns = step_ns * NANOSECOND, after.stamp_ns - before.stamp_ns
+        dt = step_ns * NANOSECOND
         if gap > LONGEST_BRIDGE:
             attitude, position, velocity = self.motion
             travel = scale(velocity, min(dt, LONGEST_COAST))
             self.motion = attitude, add(position, travel), velocity
             return
-        share = (until_ns - before.stamp_ns - step_ns / 2) / span_ns
-        rate = mean_reading(before.gyro, after.gyro, share, state.gyro_bias)
-        force = mean_reading(before.accel, after.accel, share, state.accel_bias)
-        self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
+        share = (until_ns - before.stamp_ns - step_ns / 2) / (after.stamp_ns - before.stamp_ns)
+        rate = interpolate(before.gyro, after.gyro, share, state.gyro_bias)
+        force = interpolate(before.accel, after.accel, share, state.accel_bias)
+        self.motion = self._estimator.predict(self.motion, rate, force, state.gravity, dt)
 
-    def _fuse(self, sighting: Sighting, fresh: bool, index: int, gap: float = 0.0) -> None:
-        recent = self.samples[max(index + 1 - RECENT_SAMPLES, 0) : index + 1]
+    def _fuse(self, sighting: Sighting, fresh: bool, gap: float = 0.0) -> None:
+        end = bisect_left(self.samples, self._now_ns, key=_stamp) + 1
+        recent = self.samples[max(end - RECENT_SAMPLES, 0) : end]
         prior = before = self._settled(gap)
         if prior is None and (consensus := find_consensus(sighting)):
-            prior = start.at_frame(self._now_ns, consensus, recent, self.parameters)
+            prior = start.at_frame(self._now_ns, consensus, recent, self._parameters)
         fusion = prior and self._fusion(prior, sighting, recent)
         self._checkpoint(fusion.state if fusion else None, sighting)
         if fresh:
@@ -153,7 +165,7 @@ class Timeline:
     def _fusion(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
         """The estimator's result; a frame that breaks its arithmetic counts as rejected."""
         try:
-            fusion = self._estimator.fuse(prior, sighting, recent, self.parameters)
+            fusion = self._estimator.fuse(prior, sighting, recent)
             _, (_, position, velocity), gyro_bias, accel_bias, *_ = fusion.state
             if math.hypot(*position, *velocity, *gyro_bias, *accel_bias) < 1e3 * limits.COORDINATE:
                 return fusion
@@ -162,7 +174,7 @@ class Timeline:
         return Fusion(prior, np.zeros(len(sighting.whitening)))
 
     def _settled(self, gap: float = 0.0) -> State | None:
-        noise = self.parameters.imu
+        noise = self._parameters.imu
         return self.state and propagated(self.state, self.motion, self._now_ns, noise, gap)
 
     def _checkpoint(self, state: State | None, sighting: Sighting | None = None) -> None:
@@ -178,12 +190,14 @@ class Timeline:
     def _forget(self) -> None:
         """Drops what no late frame can need."""
         checkpoints = self._checkpoints
-        if len(self.samples) > limits.HISTORY_SAMPLES:
+        if len(self.samples) >= limits.HISTORY_SAMPLES:
             self._checkpoint(self._settled())
             del checkpoints[:-1]
+        elif len(checkpoints) < self._forget_at:
+            return
         needed = bisect_right(checkpoints, self.oldest_ns, key=_stamp) - 1
         del checkpoints[: max(needed, len(checkpoints) - limits.HISTORY_FRAMES)]
         needed = bisect_left(self.samples, checkpoints[0].stamp_ns, key=_stamp)
         del self.samples[: max(needed - RECENT_SAMPLES, 0)]
-        if self._gap_ends:
-            self._gap_ends = {end for end in self._gap_ends if end >= checkpoints[0].stamp_ns}
+        self._gap_ends = {end for end in self._gap_ends if end >= checkpoints[0].stamp_ns}
+        self._forget_at = len(checkpoints) + _FORGET_EVERY

@@ -26,13 +26,7 @@ def scale(a: Vector, factor: float) -> Vector:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-def blend(a: Vector, b: Vector, share: float) -> Vector:
-    """a + share (b - a)."""
-    (ax, ay, az), (bx, by, bz) = a, b
-    return ax + share * (bx - ax), ay + share * (by - ay), az + share * (bz - az)
-
-
-def mean_reading(a: Vector, b: Vector, share: float, bias: Vector) -> Vector:
+def interpolate(a: Vector, b: Vector, share: float, bias: Vector) -> Vector:
     """a + share (b - a) - bias."""
     (ax, ay, az), (bx, by, bz), (x, y, z) = a, b, bias
     return ax + share * (bx - ax) - x, ay + share * (by - ay) - y, az + share * (bz - az) - z
@@ -61,7 +55,7 @@ def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
 def rotate(q: Quaternion, v: Vector) -> Vector:
     """R(q) v."""
     (x, y, z, w), (vx, vy, vz) = q, v
-    tx, ty, tz = 2 * (y * vz - z * vy), 2 * (z * vx - x * vz), 2 * (x * vy - y * vx)
+    tx, ty, tz = 2.0 * (y * vz - z * vy), 2.0 * (z * vx - x * vz), 2.0 * (x * vy - y * vx)
     return (
         vx + w * tx + y * tz - z * ty,
         vy + w * ty + z * tx - x * tz,
@@ -77,16 +71,19 @@ def exp(rotation_vector: Vector) -> Quaternion:
     return x * factor, y * factor, z * factor, math.cos(angle / 2)
 
 
+def rows(q: Quaternion) -> tuple[Vector, Vector, Vector]:
+    """R(q), row by row."""
+    x, y, z, w = q
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+        (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+        (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
 def matrix(q: Quaternion) -> Array:
     """R(q)."""
-    x, y, z, w = q
-    return np.array(
-        (
-            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
-        )
-    )
+    return np.array(rows(q))
 
 
 def predict(motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: float) -> Motion:
@@ -95,57 +92,84 @@ def predict(motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: fl
     With phi = rate dt:  R' = R Gamma_0(phi),  V' = V + (g + R Gamma_1(phi) force) dt,
     P' = P + V dt + (g / 2 + R Gamma_2(phi) force) dt^2.
     """
-    attitude, (px, py, pz), (vx, vy, vz) = motion
-    x, y, z = rate[0] * dt, rate[1] * dt, rate[2] * dt
-    fx, fy, fz = force
-    _, c2, c3, c4 = series(math.hypot(x, y, z))
+    (qx, qy, qz, qw), (px, py, pz), (vx, vy, vz) = motion
+    # R Gamma(phi) force = Gamma(R phi) R force, so all the rest can be in map axes.
+    (x, y, z), (fx, fy, fz) = rotate(motion[0], rate), rotate(motion[0], force)
+    x, y, z = x * dt, y * dt, z * dt
+    angle = math.hypot(x, y, z)
+    _, c2, c3, c4 = series(angle)
     ax, ay, az = y * fz - z * fy, z * fx - x * fz, x * fy - y * fx  # phi x force
     bx, by, bz = y * az - z * ay, z * ax - x * az, x * ay - y * ax  # phi x (phi x force)
-    ux, uy, uz = rotate(
-        attitude, (fx + c2 * ax + c3 * bx, fy + c2 * ay + c3 * by, fz + c2 * az + c3 * bz)
+    fx, fy, fz = fx + gravity[0], fy + gravity[1], fz + gravity[2]
+    position = (
+        px + (vx + (0.5 * fx + c3 * ax + c4 * bx) * dt) * dt,
+        py + (vy + (0.5 * fy + c3 * ay + c4 * by) * dt) * dt,
+        pz + (vz + (0.5 * fz + c3 * az + c4 * bz) * dt) * dt,
     )
-    sx, sy, sz = rotate(
-        attitude,
-        (0.5 * fx + c3 * ax + c4 * bx, 0.5 * fy + c3 * ay + c4 * by, 0.5 * fz + c3 * az + c4 * bz),
+    velocity = (
+        vx + (fx + c2 * ax + c3 * bx) * dt,
+        vy + (fy + c2 * ay + c3 * by) * dt,
+        vz + (fz + c2 * az + c3 * bz) * dt,
     )
-    gx, gy, gz = gravity
-    return (
-        multiply(attitude, exp((x, y, z))),
-        (
-            px + (vx + (0.5 * gx + sx) * dt) * dt,
-            py + (vy + (0.5 * gy + sy) * dt) * dt,
-            pz + (vz + (0.5 * gz + sz) * dt) * dt,
-        ),
-        (vx + (gx + ux) * dt, vy + (gy + uy) * dt, vz + (gz + uz) * dt),
+    # exp(phi) q, with one Newton step towards unit length so that rounding cannot pile up.
+    unit = 1.5 - 0.5 * (qx * qx + qy * qy + qz * qz + qw * qw)
+    cosine = math.cos(0.5 * angle) * unit
+    sine = (math.sin(0.5 * angle) / angle if angle else 0.5) * unit
+    attitude = (
+        cosine * qx + sine * (x * qw + y * qz - z * qy),
+        cosine * qy + sine * (y * qw + z * qx - x * qz),
+        cosine * qz + sine * (z * qw + x * qy - y * qx),
+        cosine * qw - sine * (x * qx + y * qy + z * qz),
     )
-
-
-def halfway(a: Quaternion, b: Quaternion) -> Quaternion:
-    """The rotation midway between two."""
-    (ax, ay, az, aw), (bx, by, bz, bw) = a, b
-    sign = math.copysign(1.0, ax * bx + ay * by + az * bz + aw * bw)
-    x, y, z, w = ax + sign * bx, ay + sign * by, az + sign * bz, aw + sign * bw
-    length = math.hypot(x, y, z, w)
-    return x / length, y / length, z / length, w / length
+    return attitude, position, velocity
 
 
 def displace(motion: Motion, turn: Vector, shift: Vector, push: Vector, anchor: Vector) -> Motion:
     """exp(u([turn]_x, shift, push)) X, with positions counted from the anchor."""
     attitude, position, velocity = motion
-    rotation = exp(turn)
     _, c2, c3, _ = series(math.hypot(*turn))
+    tx, ty, tz = turn
 
-    def moved(start: Vector, step: Vector) -> Vector:
-        once = cross(turn, step)
-        (x, y, z), (ax, ay, az), (bx, by, bz) = rotate(rotation, start), once, cross(turn, once)
+    def moved(start: Vector, lever: Vector, step: Vector) -> Vector:
+        """start + Gamma_1 (step + turn x lever), as Gamma_0 = I + Gamma_1 [turn]_x."""
+        (lx, ly, lz), (x, y, z) = lever, step
+        x, y, z = x + ty * lz - tz * ly, y + tz * lx - tx * lz, z + tx * ly - ty * lx
+        ax, ay, az = ty * z - tz * y, tz * x - tx * z, tx * y - ty * x
         return (
-            x + step[0] + c2 * ax + c3 * bx,
-            y + step[1] + c2 * ay + c3 * by,
-            z + step[2] + c2 * az + c3 * bz,
+            start[0] + (x + c2 * ax + c3 * (ty * az - tz * ay)),
+            start[1] + (y + c2 * ay + c3 * (tz * ax - tx * az)),
+            start[2] + (z + c2 * az + c3 * (tx * ay - ty * ax)),
         )
 
     return (
-        multiply(rotation, attitude),
-        add(anchor, moved(subtract(position, anchor), shift)),
-        moved(velocity, push),
+        multiply(exp(turn), attitude),
+        moved(position, subtract(position, anchor), shift),
+        moved(velocity, velocity, push),
     )
+
+
+def transition_terms(
+    first: Motion, last: Motion, anchor: Vector, gravity: Vector, dt: float
+) -> tuple[float, ...]:
+    """The numbers in the error's transition matrix, in the order that `covariance` names them."""
+    (ax, ay, az, aw), _, (ux, uy, uz) = first
+    (bx, by, bz, bw), (px, py, pz), (vx, vy, vz) = last
+    sign = 1.0 if ax * bx + ay * by + az * bz + aw * bw > 0.0 else -1.0
+    x, y, z, w = ax + sign * bx, ay + sign * by, az + sign * bz, aw + sign * bw
+    length = math.hypot(x, y, z, w)
+    (a, b, c), (d, e, f), (g, h, i) = rows((x / length, y / length, z / length, w / length))
+    a, b, c, d, e, f, g, h, i = a*dt, b*dt, c*dt, d*dt, e*dt, f*dt, g*dt, h*dt, i*dt  # fmt: skip
+    gx, gy, gz = gravity[0] * dt, gravity[1] * dt, gravity[2] * dt
+    x, y, z = 0.5 * (ux + vx + gx), 0.5 * (uy + vy + gy), 0.5 * (uz + vz + gz)
+    half = 0.5 * dt
+    fx, fy, fz = gx * half, gy * half, gz * half
+    return (
+        a, b, c, d, e, f, g, h, i,
+        a*half, b*half, c*half, d*half, e*half, f*half, g*half, h*half, i*half,
+        y*g - z*d, y*h - z*e, y*i - z*f,
+        z*a - x*g, z*b - x*h, z*c - x*i,
+        x*d - y*a, x*e - y*b, x*f - y*c,
+        gx, gy, gz,
+        fx, fy, fz,
+        fx - (px - anchor[0]), fy - (py - anchor[1]), fz - (pz - anchor[2]),
+    )  # fmt: skip

@@ -1,1 +1,1 @@
-"""What is on disk and on the wire: tables, recordings, bags, messages, maps, parameters, results."""
+"""What is on disk and on the wire: tables, bags, messages, maps, parameters and results."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from se23_filter.core import so3
-from se23_filter.core.diagnosis.window import Window
+from se23_filter.core.diagnosis.window import LARGE_GYRO_BIAS, Window
 from se23_filter.core.status import Finding
 from se23_filter.core.unrolled import conjugate, matrix, multiply
 
@@ -15,15 +15,13 @@ _FEWEST_SAMPLES = 10
 _DEGREES = math.degrees(1)
 _FASTEST_GYRO = 40.0  # rad/s: past the 2000 degrees a second that common gyros span
 _FASTEST_ROBOT = 8.0  # rad/s, kept up for seconds
-_LARGE_GYRO_BIAS = 0.3  # rad/s
-_LARGE_ACCEL_BIAS = 1.0  # m/s^2
 _LARGE_TILT = math.radians(6)
 _WRONG_UP = math.radians(30)
 
 
 def causes(window: Window) -> Iterator[Finding]:
     """What the readings show by themselves, or against the landmarks."""
-    if len(window.imu[0]) < _FEWEST_SAMPLES:
+    if window.is_well or len(window.imu[0]) < _FEWEST_SAMPLES:
         return
     units = [*_accel_units(window), *_gyro_units(window)]
     yield from units or _gravity_direction(window)
@@ -32,10 +30,10 @@ def causes(window: Window) -> Iterator[Finding]:
 def symptoms(window: Window) -> Iterator[Finding]:
     """A fault of unknown kind that the filter has absorbed."""
     estimate = window.estimate
-    if estimate is None or not window.is_well:
+    if estimate is None or not window.is_tracking:
         return
-    gyro, accel = math.hypot(*estimate.gyro_bias), math.hypot(*estimate.accel_bias)
-    if gyro > _LARGE_GYRO_BIAS or accel > _LARGE_ACCEL_BIAS:
+    if not window.is_well:
+        gyro, accel = math.hypot(*estimate.gyro_bias), math.hypot(*estimate.accel_bias)
         yield Finding(
             "large_bias",
             f"The biases are implausibly large: {gyro:.2f} rad/s and {accel:.2f} m/s^2.",
@@ -74,17 +72,12 @@ def _accel_units(window: Window) -> Iterator[Finding]:
 def _gyro_units(window: Window) -> Iterator[Finding]:
     speeds = np.linalg.norm(window.imu[1], axis=1)
     typical, fast = np.percentile(speeds, [50, 95])
-    suspect = not window.is_well or (
-        window.estimate is not None and math.hypot(*window.estimate.gyro_bias) > _LARGE_GYRO_BIAS
-    )
-    if not suspect:
-        return
     turns = _turns(window)
     if turns is None:
         in_degrees = fast > _FASTEST_GYRO or typical > _FASTEST_ROBOT
     else:
         measured, seen = turns
-        in_degrees = measured > _LARGE_GYRO_BIAS and measured > _DEGREES / 6 * seen
+        in_degrees = measured > LARGE_GYRO_BIAS and measured > _DEGREES / 6 * seen
     if in_degrees:
         yield Finding(
             "gyro_in_degrees",
@@ -108,7 +101,7 @@ def _turns(window: Window) -> tuple[float, float] | None:
 
 
 def _gravity_direction(window: Window) -> Iterator[Finding]:
-    if window.is_well or not window.parameters.gravity.level_map:
+    if not window.parameters.gravity.level_map:
         return
     times, _, forces = window.imu
     ups = [

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding
 from se23_filter.core.types import NANOSECOND
 from se23_filter.core.waiting_room import LONGEST_WAIT_NS
 
 _OTHER_CLOCK_NS = 10_000_000_000
-_SLOW_IMU = 20.0  # Hz
+_SLOW_IMU = 19.0  # Hz
 _MANY_DROPPED = 0.01
 
 
@@ -45,8 +43,7 @@ def remarks(window: Window) -> Iterator[Finding]:
             f"The IMU was silent for {max(gaps):.2f} s.",
             "Check its driver, its cable and the depth of its queue.",
         )
-    steps = np.diff(window.imu[0])
-    if len(steps) >= 3 and (rate := 1 / max(np.median(steps), NANOSECOND)) < _SLOW_IMU:
+    if not gaps and 0 < (rate := window.monitor.imu_rate()) < _SLOW_IMU:
         yield Finding(
             "imu_rate", f"The IMU runs at only {rate:.3g} Hz.", "Set its driver to 100 Hz or more."
         )

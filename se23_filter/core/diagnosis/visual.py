@@ -9,7 +9,8 @@ from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding, Mode
 
 _SCALE_TOLERANCE = 0.03
-_FEWEST_PAIRS = 5
+_FEWEST_PAIRS = 7
+_MANY_REJECTED = 0.1
 _MOST_COMPARED = 20
 
 
@@ -39,7 +40,7 @@ def symptoms(window: Window) -> Iterator[Finding]:
     """Why there is no good estimate, where no cause was found."""
     used, rejected = window.monitor.recent_outcomes()
     mode = window.estimate.mode if window.estimate else Mode.WAITING
-    if rejected > max(used, 10):
+    if rejected > max(_MANY_REJECTED * (used + rejected), 10):
         yield Finding(
             "rejections",
             f"{rejected} of the last {used + rejected} measurements were rejected.",
@@ -51,8 +52,8 @@ def symptoms(window: Window) -> Iterator[Finding]:
             "No landmark has been used for over a second: the estimate drifts with the IMU.",
             "Check the detector, or put up more landmarks here.",
         )
-    elif mode is not Mode.TRACKING and len(window.arrivals) >= 10 and _fixes_no_pose(window):
-        most = max(len(sighting.ids) for sighting in window.sightings)
+    elif mode is not Mode.TRACKING and len(window.arrivals) >= 10 and not window.attitudes:
+        most = max((len(sighting.ids) for sighting in window.sightings), default=0)
         why = (
             f"at most {most} of the map's landmarks are seen at once"
             if most < 3
@@ -84,10 +85,6 @@ def remarks(window: Window) -> Iterator[Finding]:
         )
 
 
-def _fixes_no_pose(window: Window) -> bool:
-    return bool(window.sightings) and not window.attitudes
-
-
 def _scale(window: Window) -> Iterator[Finding]:
     """Distances between landmarks do not depend on the pose, so they show the scale alone."""
     ratios: list[float] = []
@@ -101,10 +98,10 @@ def _scale(window: Window) -> Iterator[Finding]:
         return
     # Wrong ids scatter the ratios; a wrong scale gathers them away from one.
     scale = float(np.median(ratios))
-    gathered = np.mean(np.abs(np.array(ratios) - scale) < abs(scale - 1) / 2)
+    gathered = np.mean(np.abs(np.array(ratios) - scale) < min(abs(scale - 1) / 2, scale / 10))
     if abs(scale - 1) > _SCALE_TOLERANCE and scale > 0 and gathered > 0.7:
         yield Finding(
             "scale",
-            f"Measured distances are {scale:.3g} times the map's.",
+            f"Measured distances are {scale:.4g} times the map's.",
             f"Multiply the detector's tag size by {1 / scale:.3g}, or check the map's units.",
         )

@@ -1,5 +1,6 @@
 """The last few seconds, as the diagnoses see them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +16,10 @@ from se23_filter.core.sighting import Sighting
 from se23_filter.core.status import Mode
 from se23_filter.core.types import NANOSECOND, Array, Quaternion
 
-_SAMPLED_FRAMES = 8
+LARGE_GYRO_BIAS = 0.3  # rad/s
+LARGE_ACCEL_BIAS = 1.0  # m/s^2
+_FRAMES = 8
+_FRAMES_WHEN_WELL = 2
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Window:
     def sightings(self) -> list[Sighting]:
         """A few of the frames, spread over the window, each in its sensor's frame."""
         usable = [arrival.sighting for arrival in self.arrivals if arrival.sighting]
-        return usable[:: -(-len(usable) // _SAMPLED_FRAMES) or 1]
+        wanted = _FRAMES_WHEN_WELL if self.is_well else _FRAMES
+        return usable[:: -(-len(usable) // wanted) or 1]
 
     @cached_property
     def attitudes(self) -> list[tuple[float, Quaternion]]:
@@ -61,8 +66,18 @@ class Window:
         return sorted(found)
 
     @cached_property
-    def is_well(self) -> bool:
+    def is_tracking(self) -> bool:
         """Whether the filter tracks, and takes nearly all that it is given."""
         used, rejected = self.monitor.recent_outcomes()
         tracking = self.estimate is not None and self.estimate.mode is Mode.TRACKING
         return tracking and rejected <= 0.05 * used
+
+    @cached_property
+    def is_well(self) -> bool:
+        """Whether it does so with plausible biases. Then the costly checks are spared."""
+        return (
+            self.estimate is not None
+            and self.is_tracking
+            and math.hypot(*self.estimate.gyro_bias) < LARGE_GYRO_BIAS
+            and math.hypot(*self.estimate.accel_bias) < LARGE_ACCEL_BIAS
+        )

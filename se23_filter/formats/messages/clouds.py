@@ -118,7 +118,7 @@ def _points(cloud: Message, limit: int) -> Points | None:
 @lru_cache(maxsize=16)  # a publisher keeps its layout, so this runs once and not for each message
 def _record(
     fields: tuple[tuple[str, int, int, int], ...], step: int, big_endian: bool
-) -> np.dtype[Any]:
+) -> "np.dtype[Any]":
     """The type of one point, with only the fields that are used."""
     used = sorted((Field(*f) for f in fields if f[0] in _KNOWN), key=lambda field: field.offset)
     names = [field.name for field in used]
@@ -142,7 +142,7 @@ def _record(
     return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": step})
 
 
-def _format(field: Field, step: int, byte_order: str) -> np.dtype[Any]:
+def _format(field: Field, step: int, byte_order: str) -> "np.dtype[Any]":
     if field.datatype not in _TYPES:
         raise InputError(f"the cloud's field {field.name!r} has unknown datatype {field.datatype}")
     if field.length <= 1:  # some drivers leave it unset
