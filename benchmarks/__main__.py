@@ -1,0 +1,12 @@
+"""python -m benchmarks [accuracy] [robustness] [speed] [node]"""
+
+import sys
+from importlib import import_module
+
+NAMES = ("accuracy", "robustness", "speed", "node")
+
+if not set(sys.argv[1:]) <= set(NAMES):
+    sys.exit(f"usage: {__doc__}")
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}", flush=True)
+    import_module(f"benchmarks.{name}").main()
