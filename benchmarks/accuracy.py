@@ -3,9 +3,10 @@
 import numpy as np
 
 from benchmarks import scenes
-from benchmarks.smoother import as_trajectory, smooth
+from benchmarks.smoother import smooth
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
+from se23_filter.core.trajectory import Trajectory
 from se23_filter.evaluation.metrics import Score, score
 from se23_filter.evaluation.runner import run_navigator
 
@@ -34,7 +35,8 @@ def main() -> None:
 def _smoother_score(recording: Recording, *, robust: bool) -> Score | None:
     assert recording.truth is not None
     try:
-        result = score(as_trajectory(smooth(recording, robust=robust)), recording.truth)
+        columns = zip(*smooth(recording, robust=robust), strict=True)
+        result = score(Trajectory(*map(np.array, columns)), recording.truth)
     except RuntimeError:  # an indeterminate linear system
         return None
     return result if result and result.rmse["position"] < LOST else None

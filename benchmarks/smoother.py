@@ -4,15 +4,15 @@ It has our noise figures, starts at the true state, and gives a causal estimate 
 sample by predicting from its latest solution.
 """
 
+from collections.abc import Iterator
+
 import gtsam
 import numpy as np
 from gtsam.symbol_shorthand import B, V, X
 
-from se23_filter.core import noise
 from se23_filter.core.inputs import Frame, ImuSample
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
-from se23_filter.core.trajectory import Trajectory
 
 LAG = 0.5  # s
 CAUCHY_SCALE = 3.0  # sigmas
@@ -64,9 +64,12 @@ class Smoother:
         graph.add(gtsam.CombinedImuFactor(*keys, self._integrated))
         points = np.asarray(frame.positions)
         directions = points / np.linalg.norm(points, axis=1, keepdims=True)
-        roots = noise.whitening(directions, np.array([frame.sigma_across, frame.sigma_along]))
+        across, along = np.array([frame.sigma_across, frame.sigma_along])[..., None, None] ** -2
+        weights = (
+            across * np.eye(3) + (along - across) * directions[:, :, None] * directions[:, None]
+        )
         landmarks = self._landmarks.positions[self._landmarks.rows(frame.ids)]
-        for landmark, point, information in zip(landmarks, points, roots @ roots, strict=True):
+        for landmark, point, information in zip(landmarks, points, weights, strict=True):
             model = gtsam.noiseModel.Gaussian.Information(information)
             if self._loss:
                 model = gtsam.noiseModel.Robust.Create(self._loss, model)
@@ -114,24 +117,15 @@ class Smoother:
         return graph
 
 
-def smooth(recording: Recording, *, robust: bool = False) -> list[tuple[int, gtsam.NavState]]:
-    """The estimate at each IMU sample from the truth's start on."""
-    smoother = Smoother(recording, robust=robust)
-    estimates, frames = [], []
+def smooth(recording: Recording, *, robust: bool = False) -> Iterator[tuple]:
+    """Stamp, position, quaternion and velocity at each IMU sample from the truth's start on."""
+    smoother, frames = Smoother(recording, robust=robust), []
     for _, item in recording.events():
         if isinstance(item, Frame):
             frames.append(item)
         elif isinstance(item, ImuSample):
-            estimates.append((item.stamp_ns, smoother.add_imu(item, frames)))
+            state = smoother.add_imu(item, frames)
             frames.clear()
-    return [estimate for estimate in estimates if estimate[0] >= smoother.start_ns]
-
-
-def as_trajectory(estimates: list[tuple[int, gtsam.NavState]]) -> Trajectory:
-    stamps, states = zip(*estimates, strict=True)
-    return Trajectory(
-        np.array(stamps),
-        np.array([state.position() for state in states]),
-        np.array([state.attitude().toQuaternion().coeffs() for state in states]),
-        np.array([state.velocity() for state in states]),
-    )
+            if item.stamp_ns >= smoother.start_ns:
+                quaternion = state.attitude().toQuaternion().coeffs()
+                yield item.stamp_ns, state.position(), quaternion, state.velocity()

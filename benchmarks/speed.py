@@ -6,7 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -48,11 +49,12 @@ def report(what: str, upper: Sequence[float], lower: Sequence[float], target: st
     )
 
 
-def navigate(recording: Recording) -> None:
+def navigate(recording: Recording) -> Iterator[tuple]:
+    """The same numbers as `smooth` gives."""
     navigator = Navigator(recording.landmarks)
     for _, item in recording.events():
         if estimate := navigator.add(item):
-            _ = estimate.position, estimate.quaternion_xyzw, estimate.velocity
+            yield estimate.stamp_ns, estimate.position, estimate.quaternion_xyzw, estimate.velocity
 
 
 def command(*arguments: object) -> None:
@@ -65,8 +67,8 @@ def against_gtsam() -> None:
     recording = scenes.load("V2_01_easy", "camera")
     folder, landmarks, features = scenes.paths("V2_01_easy", "camera")
     library, gtsam, process = timed_in_turn(
-        partial(navigate, recording),
-        partial(smooth, recording),
+        lambda: deque(navigate(recording), maxlen=0),
+        lambda: deque(smooth(recording), maxlen=0),
         partial(command, folder, "--landmarks", landmarks, "--features", features),
     )
     report("GTSAM over Navigator", gtsam, library, "at least 5")

@@ -6,6 +6,7 @@ It rejects nothing and has no covariance.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Algorithm1:
         rotation = se23.parts(predicted)[0]
 
         # Lines 5 and 6
-        everything = np.ones(len(sighting.whitening), dtype=bool)
+        everything = np.ones(len(sighting.lines), dtype=bool)
         weights = confidences(sighting, everything, gains.weighting)
         _, p_c, M, MR, RP = aggregate(sighting, weights, _motion(predicted))
         e = [float(np.trace(M - MR)) / 4, *RP.tolist()]
@@ -76,7 +77,8 @@ class Algorithm1:
         W = se23.u(w_Omega, w_V, w_a, 1)
         updated = se23.exp(-(W - G) * h - G * dt) @ predicted
 
-        state = prior._replace(
+        state = replace(
+            prior,
             motion=_motion(updated),
             gyro_bias=vector(b_Omega),
             accel_bias=vector(b_a),

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from se23_filter.core import equations
 from se23_filter.core.aggregates import aggregate, confidences
-from se23_filter.core.sighting import Sighting, normal_equations, squared_residuals
+from se23_filter.core.sighting import Sighting
 from se23_filter.core.types import NO_ROTATION, ZERO, Array, Indices, Mask, vector
 from se23_filter.core.unrolled import Motion, displace, rotate, subtract
 
@@ -50,7 +51,7 @@ def find_consensus(sighting: Sighting) -> Consensus | None:
 
 def _candidates(sighting: Sighting) -> Iterator[Mask]:
     """Sets of landmarks whose mutual distances match the map's; then each whole tag alone."""
-    count, total = len(sighting.ids), len(sighting.whitening)
+    count, total = len(sighting.ids), len(sighting.lines)
     chosen = np.arange(0, count, -(-count // _MOST_COMPARED))
     matching = matching_pairs(sighting, chosen)
     np.fill_diagonal(matching, False)
@@ -116,9 +117,9 @@ def _least_squares(sighting: Sighting, members: Mask) -> tuple[Motion, Array, Ar
     x, y, z, w = sums.attitude_spectrum()[1][:, -1].tolist()
     seen_centroid = rotate((x, y, z, w), vector(sums.centroid - sums.position_error))
     motion: Motion = ((x, y, z, w), subtract(vector(sums.centroid), seen_centroid), ZERO)
-    whitened = sighting.whitened(motion, motion[1])
+    whitened = equations.whitened(sighting, motion, motion[1])
     for _ in range(4):
-        information, pull = normal_equations(whitened, members.astype(float))
+        information, pull = equations.normal(whitened, members.astype(float))
         strengths, axes = np.linalg.eigh(information)
         if strengths[0] <= 1e-14 * strengths[-1]:
             return None
@@ -127,5 +128,5 @@ def _least_squares(sighting: Sighting, members: Mask) -> tuple[Motion, Array, Ar
         if step.dot(pull) < 0.1:
             break
         motion = displace(motion, vector(step[:3]), vector(step[3:]), ZERO, motion[1])
-        whitened = sighting.whitened(motion, motion[1])
-    return motion, covariance, squared_residuals(whitened)
+        whitened = equations.whitened(sighting, motion, motion[1])
+    return motion, covariance, equations.squared_residuals(whitened)

@@ -17,7 +17,7 @@ from se23_filter.core.state import (
     VELOCITY,
     State,
 )
-from se23_filter.core.types import NANOSECOND, Array, Vector
+from se23_filter.core.types import NANOSECOND, Array, Indices, Vector
 from se23_filter.core.unrolled import Motion, transition_terms
 
 # What a robot may do unseen during a gap in the IMU's samples, as sigmas.
@@ -26,6 +26,8 @@ UNSEEN_ACCELERATION = 2.0  # m/s^2
 
 # Past these variances nothing is known, and letting them grow would only cost digits.
 _CEILINGS = np.repeat([10.0, 1e8, 1e6, 1.0, 100.0, 10.0], 3)
+# No two errors are ever held to be quite the same, which keeps the matrix definite.
+_DECORRELATION = 1 + 1e-10 * np.eye(DIMENSION)
 _LONGEST_STEP = 100.0  # s
 
 
@@ -34,20 +36,18 @@ def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: flo
 
     `gap` is the length of the gap in the IMU's samples that the step lies in, if any.
     """
-    then_ns, before, gyro_bias, accel_bias, gravity, prior, anchor, levels, funnels, evidence = (
-        state
-    )
-    if stamp_ns == then_ns:
+    if stamp_ns == state.stamp_ns:
         return state
-    dt = min((stamp_ns - then_ns) * NANOSECOND, _LONGEST_STEP)
-    step = transition(before, motion, anchor, gravity, dt)
+    dt = min((stamp_ns - state.stamp_ns) * NANOSECOND, _LONGEST_STEP)
+    step = transition(state.motion, motion, state.anchor, state.gravity, dt)
+    levels = state.noise_levels
 
     # Over one step, white noise acts on the motion as a bias of variance density^2 / dt would.
     gyro = ((levels[0].factor * noise.gyro_noise) ** 2 + UNSEEN_RATE**2 * gap) / dt
     accel = ((levels[1].factor * noise.accel_noise) ** 2 + UNSEEN_ACCELERATION**2 * gap) / dt
     variances = np.array((gyro, accel, noise.gyro_walk**2 * dt, noise.accel_walk**2 * dt))
     weighted = step * variances.take(_SOURCES)
-    prior.dot(step[:DIMENSION], out=weighted[:DIMENSION])
+    state.covariance.dot(step[:DIMENSION], out=weighted[:DIMENSION])
     covariance: Array = step.T.dot(weighted)
 
     if covariance.item(0, 0) + covariance.item(2, 2) + covariance.item(3, 3) > 10.0:
@@ -56,14 +56,14 @@ def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: flo
     return State(
         stamp_ns,
         motion,
-        gyro_bias,
-        accel_bias,
-        gravity,
+        state.gyro_bias,
+        state.accel_bias,
+        state.gravity,
         covariance,
         motion[1],
         levels,
-        funnels,
-        evidence,
+        state.funnels,
+        state.evidence,
     )
 
 
@@ -105,14 +105,24 @@ _PLACES, _SIGNS = np.abs(_LAYOUT).astype(np.intp), np.sign(_LAYOUT)
 _SOURCES = np.indices(_LAYOUT.shape)[0].clip(DIMENSION) // 3 - 6  # the noise behind each row
 
 
-def corrected(covariance: Array, feedback: Array, injected: Array) -> Array:
+def corrected(covariance: Array, feedback: Array, noise_root: Array) -> Array:
     """Joseph's form, (I - K H) P (I - K H)^T + K N K^T, which holds for any gain K.
 
-    `feedback` is the columns of K H for the pose, the others being zero; `injected` is K N K^T.
+    `feedback` is the columns of K H for the pose, the others being zero, and `noise_root` is
+    K N^(1/2). Taken as the square of its root, the result is positive whatever rounding does.
     """
-    half = covariance - feedback.dot(covariance[POSE])
-    result: Array = half - half[:, POSE].dot(feedback.T) + injected
+    sigmas = np.sqrt(covariance.diagonal())
+    strengths, axes = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
+    root = sigmas[:, None] * axes * np.sqrt(np.maximum(strengths, 0.0))
+    root = np.hstack([root - feedback.dot(root[POSE]), noise_root])
+    result: Array = root.dot(root.T) * _DECORRELATION
     return result
+
+
+def upper_triangle(size: int) -> Indices:
+    """Taking these entries of a matrix mirrors it, and so makes it symmetric to the last bit."""
+    places = np.arange(size * size).reshape(size, size)
+    return np.minimum(places, places.T)
 
 
 def widened(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from se23_filter.core.aggregates import aggregate, confidences
-from se23_filter.core.covariance import propagated
+from se23_filter.core.covariance import propagated, upper_triangle
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.pose import Pose
 from se23_filter.core.sighting import Sighting
@@ -28,6 +28,12 @@ from se23_filter.core.unrolled import (
 COASTING_AFTER_NS = 1_000_000_000
 _VELOCITY_AND_GYRO_BIAS = slice(6, 12)
 _IDENTITY = np.eye(6)
+_ANGULAR = np.diag([0.0, 0, 0, 1, 1, 1])
+# The pose's Jacobian [-[lever]x, I; I, 0], as a table that (1, lever) multiplies.
+_POSE_JACOBIAN = np.vstack(
+    [np.roll(_IDENTITY, 3, axis=0), *np.pad(-skew(np.eye(3)), [(0, 0), (0, 3), (0, 3)])]
+).reshape(4, 36)
+_UPPER_TRIANGLE = upper_triangle(6)
 
 
 class Rig(NamedTuple):
@@ -133,8 +139,8 @@ class Estimate:
     def pose_covariance(self) -> Array:
         """6x6, as in Odometry: position, then rotation about the map's fixed axes."""
         state = self._now()
-        jacobian = _SWAP.copy()
-        jacobian[:3, :3] = skew(subtract(state.anchor, self.position))
+        x, y, z = subtract(self.position, state.anchor)
+        jacobian = np.array((1.0, x, y, z)).dot(_POSE_JACOBIAN).reshape(6, 6)
         return self._projected(state.covariance[POSE, POSE], jacobian)
 
     @property
@@ -164,12 +170,8 @@ class Estimate:
     def _projected(self, block: Array, jacobian: Array) -> Array:
         if self._rig.parameters.estimator == "algorithm1":
             return np.zeros((6, 6))
-        covariance: Array = jacobian.dot(block).dot(jacobian.T)
-        return (covariance + covariance.T) * 0.5
-
-
-_SWAP = np.roll(_IDENTITY, 3, axis=0)
-_ANGULAR = np.diag([0.0, 0, 0, 1, 1, 1])
+        symmetric: Array = jacobian.dot(block).dot(jacobian.T).take(_UPPER_TRIANGLE)
+        return symmetric
 
 
 class Update:
@@ -228,5 +230,5 @@ class Update:
 
     def _used(self) -> Mask:
         if self._trust is None:
-            return np.ones(len(self._sighting.whitening), dtype=bool)
+            return np.ones(len(self._sighting.lines), dtype=bool)
         return self._trust > 0

@@ -1,9 +1,10 @@
 """Puts order into IMU stamps: duplicates, swaps, strays, gaps, and time that starts over."""
 
-from collections import Counter
 from enum import Enum, auto
+from operator import attrgetter
 
 from se23_filter.core.state import Sample
+from se23_filter.core.status import Counts
 
 FIRST_PERIOD_NS = 1e7  # until a step has been seen
 SHORTEST_GAP_NS = 100_000_000
@@ -25,7 +26,7 @@ class Jump(Enum):
 class ImuOrder:
     """Passes samples whose stamps rise, and holds a far one until others bear it out."""
 
-    def __init__(self, counts: Counter[str]) -> None:
+    def __init__(self, counts: Counts) -> None:
         self._counts = counts
         self._last_ns: int | None = None
         self.period_ns = FIRST_PERIOD_NS
@@ -61,7 +62,7 @@ class ImuOrder:
         if len(self._held) < (WITNESSES_AHEAD if step > 0 else WITNESSES_BACK):
             return None
 
-        released, self._held = sorted(self._held), []
+        released, self._held = sorted(self._held, key=attrgetter("stamp_ns")), []
         self._last_ns = released[-1].stamp_ns
         # If the IMU has merely slowed down, its next steps must not count as gaps.
         self.period_ns = max(self.period_ns, self._last_ns - released[-2].stamp_ns)

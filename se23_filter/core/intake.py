@@ -11,15 +11,17 @@ from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Noise
 from se23_filter.core.sighting import Sighting
-from se23_filter.core.types import Array, Mask, Quaternion
+from se23_filter.core.status import Counts
+from se23_filter.core.types import Array, Quaternion
 from se23_filter.core.unrolled import conjugate, multiply
 
+_NEAREST = 1e-9  # m: keeps a line of sight from having no direction
 _SMALLEST_WEIGHT = 1e-12
 _LARGEST_WEIGHT = 1e12
 
 
 def sight(
-    frame: Frame, stamp_ns: int, landmarks: LandmarkMap, model: Noise, counts: Counter[str]
+    frame: Frame, stamp_ns: int, landmarks: LandmarkMap, model: Noise, counts: Counts
 ) -> Sighting | None:
     """The usable part of a frame, if any. Bad values are dropped and counted; bad shapes raise."""
     count = len(frame.ids)
@@ -33,47 +35,38 @@ def sight(
     quaternions = None
     if frame.quaternions_xyzw is not None:
         quaternions = _numbers("quaternions", frame.quaternions_xyzw, (count, 4))
-    rows = landmarks.rows(frame.ids)
-    ranges = np.hypot(np.hypot(points[:, 0], points[:, 1]), points[:, 2])
+    rows, lines = landmarks.rows(frame.ids), points
 
     distinct = set(rows)
-    in_range = ranges.item(ranges.argmax()) < limits.RANGE  # argmax finds a NaN too
-    if not in_range or len(distinct) < count or -1 in distinct or weights is not None:
-        valid = ranges < limits.RANGE
-        if weights is not None:
-            valid &= (weights > _SMALLEST_WEIGHT) & (weights < _LARGEST_WEIGHT)
-        kept = _usable(rows, valid, counts)
+    ordinary = _within(np.abs(points), _NEAREST, limits.RANGE) and weights is None
+    if not ordinary or len(distinct) < count or -1 in distinct:
+        kept = _usable(rows, points, weights, counts)
         if not kept:
             return None
-        rows, points, ranges = [rows[i] for i in kept], points[kept], ranges[kept]
-        sigmas = sigmas[:, kept]
+        rows, points, sigmas = [rows[i] for i in kept], points[kept], sigmas[:, kept]
         weights = None if weights is None else weights[kept]
         quaternions = None if quaternions is None else quaternions[kept]
+        lines = np.where(np.abs(points) < _NEAREST, _NEAREST, points)
 
-    sigmas = _completed(sigmas, ranges, model)
+    if not _within(sigmas, noise.SMALLEST_SIGMA, noise.LARGEST_SIGMA):
+        sigmas = np.where(sigmas > 0, sigmas, noise.modelled_sigmas(points, model))
+        sigmas = np.minimum(np.maximum(sigmas, noise.SMALLEST_SIGMA), noise.LARGEST_SIGMA)
     if weights is not None:
         # Weights say which measurements are worse than others, not how good the best one is.
         sigmas *= np.sqrt(weights.max() / weights)
-    directions = points / (ranges + 1e-12)[:, None]
+    ids = list(map(landmarks.ids.__getitem__, rows))
+    known = landmarks.positions_and_one.take(rows, 0)
     sighting = Sighting(
-        stamp_ns,
-        frame.frame_id,
-        [landmarks.ids[row] for row in rows],
-        landmarks.positions.take(rows, axis=0),
-        points,
-        weights,
-        noise.whitening(directions, sigmas),
-        [],
-        [],
+        stamp_ns, frame.frame_id, ids, known, points, weights, lines, sigmas, [], []
     )
-    if quaternions is None or not model.tag_orientation:
-        return sighting
-    return _with_orientations(sighting, quaternions, rows, landmarks, model)
+    if quaternions is not None and model.tag_orientation:
+        _add_orientations(sighting, quaternions, rows, landmarks, model)
+    return sighting
 
 
 def _numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
     try:
-        array = np.array(values, dtype=float)  # a copy: the caller may reuse its buffer
+        array = np.array(values, float)  # a copy: the caller may reuse its buffer
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"a frame's {name} are not an array of numbers") from None
     if array.shape != shape:
@@ -82,23 +75,23 @@ def _numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
 
 
 def _given_sigmas(frame: Frame, count: int) -> Array:
-    columns = [
-        np.zeros(count) if column is None else column
-        for column in (frame.sigma_across, frame.sigma_along)
-    ]
-    return _numbers("two sigmas", columns, (2, count))
+    """Zero stands for a sigma that is not given."""
+    across, along = frame.sigma_across, frame.sigma_along
+    if across is None or along is None:
+        across, along = (np.zeros(count) if row is None else row for row in (across, along))
+    return _numbers("two sigmas", (across, along), (2, count))
 
 
-def _completed(sigmas: Array, ranges: Array, model: Noise) -> Array:
-    """The given sigmas, with the range model's in place of those that are missing."""
-    least, most = sigmas.item(sigmas.argmin()), sigmas.item(sigmas.argmax())
-    if least >= noise.SMALLEST_SIGMA and most <= noise.LARGEST_SIGMA:
-        return sigmas
-    given = sigmas.clip(noise.SMALLEST_SIGMA, noise.LARGEST_SIGMA)
-    return np.where(sigmas > 0, given, noise.modelled_sigmas(ranges, model))
+def _within(values: Array, least: float, most: float) -> bool:
+    # argmin and argmax stop at a NaN, and are several times as quick as min and max.
+    return bool(least <= values.item(values.argmin()) and values.item(values.argmax()) <= most)
 
 
-def _usable(rows: list[int], valid: Mask, counts: Counter[str]) -> list[int]:
+def _usable(rows: list[int], points: Array, weights: Array | None, counts: Counts) -> list[int]:
+    sound = (np.abs(points) <= limits.RANGE).all(axis=1)
+    if weights is not None:
+        sound &= (weights > _SMALLEST_WEIGHT) & (weights < _LARGEST_WEIGHT)
+    valid: list[bool] = np.asarray(sound).tolist()
     seen = Counter(row for row, fine in zip(rows, valid, strict=True) if fine)
     kept = []
     for i, row in enumerate(rows):
@@ -113,26 +106,21 @@ def _usable(rows: list[int], valid: Mask, counts: Counter[str]) -> list[int]:
     return kept
 
 
-def _with_orientations(
+def _add_orientations(
     sighting: Sighting, quaternions: Array, rows: list[int], landmarks: LandmarkMap, model: Noise
-) -> Sighting:
+) -> None:
     """Adds a measurement for each tag whose orientation the detector and the map both give."""
-    tags, attitudes, directions, sigmas = [], [], [], []
+    sigmas = []
     for i, row in enumerate(rows):
         seen, mapped = _unit(quaternions[i]), _unit(landmarks.quaternions_xyzw[row])
-        size, distance = float(landmarks.sizes[row]), math.hypot(*sighting.points[i])
-        if seen and mapped and distance > 0:
-            size = model.tag_size if math.isnan(size) else size
-            tags.append(i)
-            attitudes.append(multiply(mapped, conjugate(seen)))
-            directions.append(sighting.points[i] / distance)
-            sigmas.append(noise.orientation_sigmas(seen, directions[-1], distance, size))
-    if not tags:
-        return sighting
-    whitening = noise.whitening(np.array(directions), np.array(sigmas).T)
-    return sighting._replace(
-        whitening=np.concatenate([sighting.whitening, whitening]), tags=tags, attitudes=attitudes
-    )
+        if seen and mapped:
+            size = model.tag_size if math.isnan(landmarks.sizes[row]) else landmarks.sizes[row]
+            sighting.tags.append(i)
+            sighting.attitudes.append(multiply(mapped, conjugate(seen)))
+            sigmas.append(noise.orientation_sigmas(seen, sighting.lines[i], float(size)))
+    if sigmas:
+        sighting.lines = np.concatenate([sighting.lines, sighting.lines[sighting.tags]])
+        sighting.sigmas = np.concatenate([sighting.sigmas, np.transpose(sigmas)], axis=1)
 
 
 def _unit(quaternion: Array) -> Quaternion | None:

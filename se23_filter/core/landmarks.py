@@ -54,6 +54,7 @@ class LandmarkMap:
         self.positions = _column("positions", positions, (len(self), 3))
         finite = (np.abs(self.positions) < limits.COORDINATE).all(axis=1)
         self._refuse(~finite, "a position that is not finite or is too large")
+        self.positions_and_one: Array = np.column_stack([self.positions, np.ones(len(self))])
 
         quaternions = _column("quaternions", quaternions_xyzw, (len(self), 4))
         lengths = np.hypot.reduce(quaternions, axis=1)

@@ -1,9 +1,9 @@
 """Keeps the last few seconds of input and the counts, for the status and the diagnoses."""
 
 from bisect import bisect_left
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
-from operator import itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from se23_filter.core.estimator import Fusion
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
-from se23_filter.core.status import COUNTS, Mode, Status
+from se23_filter.core.status import Counts, Mode, Status
 from se23_filter.core.types import NANOSECOND, LandmarkId
 
 WINDOW_NS = 5_000_000_000
@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
 class Monitor:
     """Noting costs next to nothing; the work is done when somebody asks."""
 
-    def __init__(self, counts: Counter[str]) -> None:
+    def __init__(self, counts: Counts) -> None:
         self.counts = counts
         self.samples: deque[Sample] = deque(maxlen=1000)
         self._arrivals: deque[Arrival] = deque(maxlen=60)
@@ -78,10 +78,11 @@ class Monitor:
 
     def recent_samples(self) -> list[Sample]:
         samples = list(self.samples)
-        return samples[bisect_left(samples, self.now_ns - WINDOW_NS, key=itemgetter(0)) :]
+        return samples[bisect_left(samples, self.now_ns - WINDOW_NS, key=attrgetter("stamp_ns")) :]
 
     def imu_rate(self) -> float:
-        return _rate(self.recent_samples())
+        samples = self.recent_samples()
+        return _rate(len(samples), samples[-1].stamp_ns - samples[0].stamp_ns) if samples else 0.0
 
     def recent_arrivals(self) -> list[Arrival]:
         return [arrival for arrival in self._arrivals if self._is_recent(arrival.now_ns)]
@@ -106,15 +107,14 @@ class Monitor:
         return Status(
             mode,
             self.imu_rate(),
-            _rate(arrivals),
+            _rate(len(arrivals), arrivals[-1].now_ns - arrivals[0].now_ns) if arrivals else 0.0,
             delay,
-            {name: self.counts[name] for name in COUNTS},
+            dict(self.counts),
         )
 
     def _is_recent(self, stamp_ns: int) -> bool:
         return self.now_ns - stamp_ns <= WINDOW_NS
 
 
-def _rate(events: Sequence[Sample | Arrival]) -> float:
-    span_ns = events[-1][0] - events[0][0] if events else 0
-    return (len(events) - 1) / (span_ns * NANOSECOND) if span_ns > 0 else 0.0
+def _rate(count: int, span_ns: int) -> float:
+    return (count - 1) / (span_ns * NANOSECOND) if span_ns > 0 else 0.0

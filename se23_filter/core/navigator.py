@@ -1,13 +1,12 @@
 """The one way in: IMU samples and frames in arrival order, estimates out."""
 
-import math
 import operator
-from collections import Counter
 from collections.abc import Callable, Mapping
+from math import hypot
 
 import numpy as np
 
-from se23_filter.core import limits, start
+from se23_filter.core import start
 from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
@@ -17,6 +16,7 @@ from se23_filter.core.imu_order import ImuOrder, Jump
 from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
 from se23_filter.core.intake import sight
 from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
 from se23_filter.core.monitor import Monitor
 from se23_filter.core.mountings import Mountings
 from se23_filter.core.parameters import Parameters
@@ -24,7 +24,7 @@ from se23_filter.core.pose import IDENTITY, Pose
 from se23_filter.core.recording import Input
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
-from se23_filter.core.status import Finding, Mode, Status
+from se23_filter.core.status import COUNTS, Finding, Mode, Status
 from se23_filter.core.timeline import Timeline
 from se23_filter.core.types import NANOSECOND, LandmarkId
 from se23_filter.core.waiting_room import WaitingRoom
@@ -53,7 +53,7 @@ class Navigator:
         self._parameters = parameters
         self._scales = parameters.imu.gyro_scale, parameters.imu.accel_scale
         self._on_estimate, self._on_update = on_estimate, on_update
-        self._counts: Counter[str] = Counter()
+        self._counts = dict.fromkeys(COUNTS, 0)
         self._order = ImuOrder(self._counts)
         self._waiting = WaitingRoom(self._counts)
         self._monitor = Monitor(self._counts)
@@ -94,9 +94,16 @@ class Navigator:
         None comes back before the first pose, and for a sample that is dropped or, being the
         first after a jump in time, held until the next one bears it out.
         """
-        sample = self._sample(stamp_ns, gyro, accel)
-        if sample is None:
+        try:
+            (wx, wy, wz), (ax, ay, az), (w, a) = gyro, accel, self._scales
+            wx, wy, wz = w * float(wx), w * float(wy), w * float(wz)
+            ax, ay, az = a * float(ax), a * float(ay), a * float(az)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("an IMU sample needs 3 numbers of gyro and 3 of accel") from None
+        if not (hypot(wx, wy, wz) < ANGULAR_RATE and hypot(ax, ay, az) < SPECIFIC_FORCE):
+            self._counts["imu_invalid"] += 1
             return None
+        sample = Sample(_whole(stamp_ns), (wx, wy, wz), (ax, ay, az), self._order.period_ns)
         if frame_id != self._imu_frame_id:
             self._imu_frame_id = frame_id
             self._mountings.set_imu_frame(frame_id)
@@ -142,7 +149,8 @@ class Navigator:
     def add(self, item: Input) -> Estimate | None:
         """Takes any kind of input, as a recording yields them."""
         if isinstance(item, ImuSample):
-            return self.add_imu(*item)
+            stamp_ns, gyro, accel, frame_id = item
+            return self.add_imu(stamp_ns, gyro, accel, frame_id)
         if isinstance(item, Frame):
             self.add_frame(item)
         elif isinstance(item, Transform):
@@ -195,26 +203,13 @@ class Navigator:
             Window(self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters)
         )
 
-    def _sample(self, stamp_ns: int, gyro: Numbers, accel: Numbers) -> Sample | None:
-        try:
-            (wx, wy, wz), (ax, ay, az) = gyro, accel
-            w, a = self._scales
-            rate = w * float(wx), w * float(wy), w * float(wz)
-            force = a * float(ax), a * float(ay), a * float(az)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError("an IMU sample needs 3 numbers of gyro and 3 of accel") from None
-        if math.hypot(*rate) < limits.ANGULAR_RATE and math.hypot(*force) < limits.SPECIFIC_FORCE:
-            return Sample(_whole(stamp_ns), rate, force, self._order.period_ns)
-        self._counts["imu_invalid"] += 1
-        return None
-
     def _start_over(self, samples: list[Sample]) -> None:
         """Time has gone back to these samples: all goes on as if they were the first."""
         self.reset()
         self._waiting.start_over(samples[0].stamp_ns)
         self._order = ImuOrder(self._counts)
-        for held in samples:
-            sample = held._replace(period_ns=self._order.period_ns)
+        for sample in samples:
+            sample.period_ns = self._order.period_ns
             if self._order.follows(sample.stamp_ns):
                 self._advance(sample, False)
 

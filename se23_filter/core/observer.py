@@ -11,11 +11,12 @@ leaves v_q alone. So attitude and position are solved apart, each stable for any
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core import so3
+from se23_filter.core import equations, so3
 from se23_filter.core.aggregates import Aggregates, aggregate, confidences
 from se23_filter.core.covariance import corrected
 from se23_filter.core.funnel import Funnels, solve_inside, transform
@@ -88,7 +89,8 @@ def correct(
     pivot = vector(sums.centroid - error)
     position = add(pivot, rotate(turn, subtract(position, pivot)))
     coupling = settings.k_a * settings.delta * so3.skew(angles).dot(remaining)
-    return prior._replace(
+    return replace(
+        prior,
         motion=(
             multiply(turn, attitude),
             add(position, vector(gains.position * error)),
@@ -151,8 +153,9 @@ def _closed_loop_covariance(
     mixing[:count, :3] = weights[:count] * so3.skew(sighting.landmarks - sums.centroid) / 2
     mixing[count:, :3] = weights[count:] * np.eye(3)
     mixing[:count, 3:] = weights[:count] / weights[:count].sum() * np.eye(3)
-    response = (mixing @ sighting.equations(prior.motion, prior.anchor)[:, :, :6]).sum(axis=0)
-    roots = np.concatenate(list(mixing @ rotation @ np.linalg.inv(sighting.whitening)), axis=1)
+    jacobians = equations.plain(sighting, prior.motion, prior.anchor)[:, :, :6]
+    response = (mixing @ jacobians).sum(axis=0)
+    roots = np.concatenate(list(mixing @ rotation @ sighting.noise_roots()), axis=1)
 
     # Each axis of the attitude error decays as exp(-gain * rate).
     rates, axes = np.linalg.eigh(response[:3, :3])
@@ -165,5 +168,4 @@ def _closed_loop_covariance(
     gain[POSITION, 3:] = np.diag(gains.position)
     gain[VELOCITY, 3:] = np.diag(gains.velocity)
     gain[ACCEL_BIAS, 3:] = -rotation.T * gains.accel_bias
-    injected = gain.dot(roots)
-    return corrected(prior.covariance, gain.dot(response), injected.dot(injected.T))
+    return corrected(prior.covariance, gain.dot(response), gain.dot(roots))

@@ -102,7 +102,7 @@ class Gravity(Group):
 
 @dataclass(frozen=True)
 class Observer(Group):
-    k_w: float = declare(4.0, "Attitude gain.", "", _GAIN, live=True)
+    k_w: float = declare(6.0, "Attitude gain.", "", _GAIN, live=True)
     k_v: float = declare(0.2, "Position gain on the transformed error.", "", _GAIN, live=True)
     k_a: float = declare(1.0, "Velocity gain.", "", _GAIN, live=True)
     l_p: float = declare(4.0, "Position gain on the plain error.", "", _GAIN, live=True)

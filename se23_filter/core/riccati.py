@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
-from se23_filter.core.covariance import corrected
-from se23_filter.core.sighting import Sighting, normal_equations
-from se23_filter.core.state import ATTITUDE, CALIBRATION, POSE, VELOCITY, State
+from se23_filter.core import equations
+from se23_filter.core.covariance import corrected, upper_triangle
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.state import ATTITUDE, CALIBRATION, DIMENSION, POSE, VELOCITY, State
 from se23_filter.core.types import ZERO, Array
 from se23_filter.core.unrolled import add, displace, exp, rotate
 
 # A turn larger than this is worth taking the residuals again from where it leads.
 _RELINEARISE_ABOVE = 0.02  # rad
 _MOST_ITERATIONS = 5
-_IDENTITY = np.eye(6)
+# Where a frame shrinks no variance by more than this, P - K H P keeps enough of its digits.
+_WELL_CONDITIONED = 1e3
+_IDENTITY, _POSE, _UPPER_TRIANGLE = np.eye(6), np.arange(6), upper_triangle(DIMENSION)
 
 
 def correct(
@@ -30,8 +33,8 @@ def correct(
     Without `calibrate`, biases and tilt stay as they are and only their doubt counts.
     With `adapt`, the IMU's noise levels learn from the correction.
     """
-    columns = prior.covariance[:, POSE]
-    information, pull = normal_equations(whitened, trust)
+    columns = prior.covariance.take(_POSE, axis=1)
+    information, pull = equations.normal(whitened, trust)
     last_turn = ZERO
     for remaining in reversed(range(_MOST_ITERATIONS)):
         gain = columns.dot(np.linalg.inv(_IDENTITY + information.dot(columns[POSE])))
@@ -41,16 +44,26 @@ def correct(
         motion = displace(prior.motion, turn, shift, push, prior.anchor)
         if not remaining or math.dist(turn, last_turn) < _RELINEARISE_ABOVE:
             break
-        information, pull = normal_equations(sighting.whitened(motion, prior.anchor), trust)
+        information, pull = equations.normal(
+            equations.whitened(sighting, motion, prior.anchor), trust
+        )
         pull, last_turn = pull + information.dot(turn + shift), turn
 
     feedback = gain.dot(information)
-    covariance = corrected(prior.covariance, feedback, feedback.dot(gain.T))
+    if calibrate and information.diagonal().dot(columns.diagonal()) < _WELL_CONDITIONED:
+        explained = feedback.dot(columns.T).take(_UPPER_TRIANGLE)
+        covariance = prior.covariance - explained
+    else:
+        strengths, axes = np.linalg.eigh(information)
+        noise_root = gain.dot(axes * np.sqrt(np.maximum(strengths, 0.0)))
+        covariance = corrected(prior.covariance, feedback, noise_root)
+        explained = prior.covariance - covariance
+
     gyro_level, accel_level = prior.noise_levels
     if adapt:
-        explained = (prior.covariance.diagonal() - covariance.diagonal()).tolist()
-        gyro_level = gyro_level.after(turn, explained[ATTITUDE])
-        accel_level = accel_level.after(push, explained[VELOCITY])
+        variances = explained.diagonal().tolist()
+        gyro_level = gyro_level.after(turn, variances[ATTITUDE])
+        accel_level = accel_level.after(push, variances[VELOCITY])
     return State(
         prior.stamp_ns,
         motion,

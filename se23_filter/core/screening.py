@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core import so3
+from se23_filter.core import equations, so3
 from se23_filter.core.consensus import Consensus, find_consensus, matching_pairs
-from se23_filter.core.sighting import Sighting, squared_residuals
+from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import POSE, State
 from se23_filter.core.types import Array
 from se23_filter.core.unrolled import conjugate, multiply, subtract
@@ -35,7 +35,7 @@ ALL_TRUSTED = Verdict(None)
 def screen(prior: State, sighting: Sighting, whitened: Array) -> Verdict:
     """Gates each innovation, and asks the frame's own consensus where the gate cannot tell."""
     # The prior's doubt only shortens distances, so small residuals need no more work.
-    squares = squared_residuals(whitened)
+    squares = equations.squared_residuals(whitened)
     if squares.item(squares.argmax()) < FULL_TRUST:
         return ALL_TRUSTED
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -69,7 +70,8 @@ def realigned(state: State, consensus: Consensus, parameters: Parameters) -> Sta
     covariance[POSE, POSE] = consensus.covariance
     covariance[VELOCITY, VELOCITY] = doubt * np.eye(3)
     covariance[CALIBRATION, CALIBRATION] = state.covariance[CALIBRATION, CALIBRATION]
-    return state._replace(
+    return replace(
+        state,
         motion=(attitude, position, velocity),
         covariance=covariance,
         anchor=position,
@@ -83,14 +85,15 @@ def doubting_calibration(state: State, recent: Sequence[Sample], parameters: Par
     covariance = state.covariance.copy()
     covariance[CALIBRATION, CALIBRATION] = first_covariance(parameters)[CALIBRATION, CALIBRATION]
     gravity = first_gravity(state.motion[0], recent, parameters)
-    return state._replace(covariance=covariance, gravity=gravity)
+    return replace(state, covariance=covariance, gravity=gravity)
 
 
 def keeping(state: State, learnt: State) -> State:
     """A new start with the biases and gravity of an earlier state."""
     covariance = state.covariance.copy()
     covariance[CALIBRATION, CALIBRATION] = learnt.covariance[CALIBRATION, CALIBRATION]
-    return state._replace(
+    return replace(
+        state,
         gyro_bias=learnt.gyro_bias,
         accel_bias=learnt.accel_bias,
         gravity=learnt.gravity,
@@ -106,7 +109,7 @@ def judged(
     Dead reckoning from a wrong attitude takes gravity for acceleration, so it is undone.
     """
     given = state.evidence.given
-    state = state._replace(evidence=state.evidence._replace(given=None, used_ns=state.stamp_ns))
+    state = replace(state, evidence=state.evidence._replace(given=None, used_ns=state.stamp_ns))
     if given is None or np.linalg.norm(misalignment(state, consensus)[ATTITUDE]) < _WRONG_START:
         return state
     covariance = first_covariance(parameters)
@@ -114,7 +117,7 @@ def judged(
     gravity = state.gravity
     if not parameters.gravity.level_map:
         gravity = first_gravity(consensus.motion[0], recent, parameters)
-    return state._replace(motion=given, anchor=given[1], covariance=covariance, gravity=gravity)
+    return replace(state, motion=given, anchor=given[1], covariance=covariance, gravity=gravity)
 
 
 def first_covariance(parameters: Parameters) -> Array:

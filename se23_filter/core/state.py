@@ -1,6 +1,6 @@
-"""What the estimators know at one instant. States never change, so history is cheap to keep."""
+"""What the estimators know at one instant. A state in the history is never changed."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from se23_filter.core.adaptation import NoiseLevel
 from se23_filter.core.evidence import Evidence
@@ -21,7 +21,8 @@ CALIBRATION = slice(9, 18)  # biases and tilt: slow to learn, and kept through a
 DIMENSION = 18
 
 
-class State(NamedTuple):
+@dataclass(slots=True, eq=False)
+class State:
     """The IMU's motion in the map, its biases, gravity, and the covariance of their error."""
 
     stamp_ns: int
@@ -36,7 +37,8 @@ class State(NamedTuple):
     evidence: Evidence
 
 
-class Sample(NamedTuple):
+@dataclass(slots=True)
+class Sample:
     """A checked IMU sample in SI units."""
 
     stamp_ns: int

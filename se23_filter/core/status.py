@@ -27,6 +27,7 @@ COUNTS = {
     "reacquisitions": "times that the pose was lost and acquired again",
     "funnel_reopenings": "times that an error left its funnel",
 }
+Counts = dict[str, int]
 
 
 class Mode(str, Enum):

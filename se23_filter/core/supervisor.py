@@ -9,17 +9,18 @@ The observer acquires. Riccati gains track in `hybrid`; the observer goes on in 
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core import observer, riccati, start, unrolled
+from se23_filter.core import equations, observer, riccati, start, unrolled
 from se23_filter.core.consensus import LOOSEST_ATTITUDE, Consensus, find_consensus
 from se23_filter.core.covariance import widened
 from se23_filter.core.estimator import Fusion
 from se23_filter.core.evidence import CONTRADICTIONS_TO_REACQUIRE, LEAST_TAG_CREDIT
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.screening import is_surprising, misalignment, screen
-from se23_filter.core.sighting import Sighting, squared_residuals
+from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import ATTITUDE, POSITION, Sample, State
 from se23_filter.core.status import Mode
 from se23_filter.core.types import Mask
@@ -60,7 +61,7 @@ class Supervisor:
     def _track(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
         """Screens a frame against the estimate, and corrects with what passes."""
         now_ns, evidence = prior.stamp_ns, prior.evidence
-        whitened = sighting.whitened(prior.motion, prior.anchor)
+        whitened = equations.whitened(sighting, prior.motion, prior.anchor)
         trust, rival, doubtful = screen(prior, sighting, whitened)
         if rival and evidence.contradictions + 1 >= CONTRADICTIONS_TO_REACQUIRE:
             if evidence.mode is Mode.ACQUIRING:  # no jump: it is the velocity that is wrong
@@ -77,7 +78,7 @@ class Supervisor:
                 return Fusion(self._opened_up(prior, sighting), np.zeros_like(trust))
             if not trust.any():
                 evidence = evidence.rejected(now_ns, contradicted=bool(rival))
-                return Fusion(prior._replace(evidence=evidence), trust)
+                return Fusion(replace(prior, evidence=evidence), trust)
 
         tracking = evidence.mode is Mode.TRACKING
         if self._hybrid:
@@ -87,8 +88,8 @@ class Supervisor:
             used = np.ones(len(whitened), dtype=bool) if trust is None else trust > 0
             state = self._observe(prior, sighting, used)
         firm = tracking or _is_firm(state)
-        evidence = evidence.used(now_ns, agreed=True, doubtful=doubtful, firm=firm)
-        return Fusion(State(*state[:-1], evidence), trust)
+        state.evidence = evidence.used(now_ns, agreed=True, doubtful=doubtful, firm=firm)
+        return Fusion(state, trust)
 
     def _acquire(self, prior: State, sighting: Sighting, consensus: Consensus) -> Fusion:
         """The observer takes the frame's consensus, however far from the estimate it is."""
@@ -100,12 +101,14 @@ class Supervisor:
         if is_surprising(prior, consensus):
             interval = prior.evidence.interval_until(prior.stamp_ns)
             speed = min(shift / interval, FASTEST) if interval else 0.0
-            prior = prior._replace(covariance=widened(prior.covariance, turn, shift, speed))
+            prior = replace(prior, covariance=widened(prior.covariance, turn, shift, speed))
             agreed = False
         state = self._observe(prior, sighting, consensus.inliers)
         firm = _is_firm(state)
-        evidence = state.evidence.used(state.stamp_ns, agreed=agreed, doubtful=False, firm=firm)
-        return Fusion(state._replace(evidence=evidence), consensus.inliers.astype(float))
+        state.evidence = prior.evidence.used(
+            prior.stamp_ns, agreed=agreed, doubtful=False, firm=firm
+        )
+        return Fusion(state, consensus.inliers.astype(float))
 
     def _reacquire(
         self, prior: State, sighting: Sighting, consensus: Consensus, recent: Sequence[Sample]
@@ -124,14 +127,16 @@ class Supervisor:
 
     def _opened_up(self, state: State, sighting: Sighting) -> State:
         """The state with enough doubt that frames like this one will pass."""
-        shift = math.sqrt(squared_residuals(sighting.equations(state.motion, state.anchor)).max())
+        shift = math.sqrt(
+            equations.squared_residuals(equations.plain(sighting, state.motion, state.anchor)).max()
+        )
         speed = self._parameters.initial.velocity_sigma
         covariance = widened(state.covariance, LOOSEST_ATTITUDE, shift, speed)
-        return _lost(state._replace(covariance=covariance))
+        return _lost(replace(state, covariance=covariance))
 
 
 def _lost(state: State) -> State:
-    return state._replace(evidence=state.evidence.lost(state.stamp_ns))
+    return replace(state, evidence=state.evidence.lost(state.stamp_ns))
 
 
 def _is_firm(state: State) -> bool:
@@ -139,5 +144,7 @@ def _is_firm(state: State) -> bool:
 
 
 def _has_drifted_off(state: State) -> bool:
-    roll, pitch, yaw, x, y, z, *_ = state.covariance.diagonal().tolist()
-    return bool(roll + pitch + yaw > LOOSEST_ATTITUDE**2 or x + y + z > UNTRACKABLE_POSITION**2)
+    variance = state.covariance.item
+    attitude = variance(0, 0) + variance(1, 1) + variance(2, 2)
+    position = variance(3, 3) + variance(4, 4) + variance(5, 5)
+    return bool(attitude > LOOSEST_ATTITUDE**2 or position > UNTRACKABLE_POSITION**2)

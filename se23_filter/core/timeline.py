@@ -7,7 +7,7 @@ a late frame returns to the last checkpoint before it, and the rest is run again
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Sequence
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing
 LONGEST_COAST = 10.0  # s
 
 _FORGET_EVERY = 10  # checkpoints
-_stamp = itemgetter(0)
+_stamp = attrgetter("stamp_ns")
 
 
 class Checkpoint(NamedTuple):
@@ -68,6 +68,7 @@ class Timeline:
         """Estimators keep no state of their own, so new parameters only need a new one."""
         printed = parameters.estimator == "algorithm1"
         self._estimator: Estimator = Algorithm1(parameters) if printed else Supervisor(parameters)
+        self._predict = self._estimator.predict
         self._parameters = parameters
 
     @property
@@ -81,13 +82,13 @@ class Timeline:
         for stamp_ns, _, other in reversed(self._checkpoints):
             if stamp_ns < sighting.stamp_ns:
                 break
-            if other and stamp_ns == sighting.stamp_ns and other.repeats(sighting):
+            if other and other.repeats(sighting):
                 return True
         return False
 
     def expect(self, sighting: Sighting) -> None:
         """Takes a frame that the next sample will reach."""
-        insort(self._due, (sighting.stamp_ns, sighting, True), key=_stamp)
+        insort(self._due, (sighting.stamp_ns, sighting, True), key=itemgetter(0))
 
     def advance(self, sample: Sample, after_gap: bool) -> None:
         """Moves on to a later sample."""
@@ -149,15 +150,17 @@ class Timeline:
         share = (until_ns - before.stamp_ns - step_ns / 2) / (after.stamp_ns - before.stamp_ns)
         rate = interpolate(before.gyro, after.gyro, share, state.gyro_bias)
         force = interpolate(before.accel, after.accel, share, state.accel_bias)
-        self.motion = self._estimator.predict(self.motion, rate, force, state.gravity, dt)
+        self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
 
     def _fuse(self, sighting: Sighting, fresh: bool, gap: float = 0.0) -> None:
-        end = bisect_left(self.samples, self._now_ns, key=_stamp) + 1
+        end = len(self.samples)
+        if self._now_ns < self.samples[-1].stamp_ns:
+            end = bisect_left(self.samples, self._now_ns, key=_stamp) + 1
         recent = self.samples[max(end - RECENT_SAMPLES, 0) : end]
         prior = before = self._settled(gap)
         if prior is None and (consensus := find_consensus(sighting)):
             prior = start.at_frame(self._now_ns, consensus, recent, self._parameters)
-        fusion = prior and self._fusion(prior, sighting, recent)
+        fusion = self._fusion(prior, sighting, recent) if prior else None
         self._checkpoint(fusion.state if fusion else None, sighting)
         if fresh:
             self._on_fusion(sighting, before, fusion, recent[-1])
@@ -166,12 +169,15 @@ class Timeline:
         """The estimator's result; a frame that breaks its arithmetic counts as rejected."""
         try:
             fusion = self._estimator.fuse(prior, sighting, recent)
-            _, (_, position, velocity), gyro_bias, accel_bias, *_ = fusion.state
-            if math.hypot(*position, *velocity, *gyro_bias, *accel_bias) < 1e3 * limits.COORDINATE:
+            state = fusion.state
+            size = math.hypot(
+                *state.motion[1], *state.motion[2], *state.gyro_bias, *state.accel_bias
+            )
+            if size < 1e3 * limits.COORDINATE:
                 return fusion
         except np.linalg.LinAlgError:
             pass
-        return Fusion(prior, np.zeros(len(sighting.whitening)))
+        return Fusion(prior, np.zeros(len(sighting.lines)))
 
     def _settled(self, gap: float = 0.0) -> State | None:
         noise = self._parameters.imu

@@ -93,14 +93,32 @@ def predict(motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: fl
     P' = P + V dt + (g / 2 + R Gamma_2(phi) force) dt^2.
     """
     (qx, qy, qz, qw), (px, py, pz), (vx, vy, vz) = motion
-    # R Gamma(phi) force = Gamma(R phi) R force, so all the rest can be in map axes.
-    (x, y, z), (fx, fy, fz) = rotate(motion[0], rate), rotate(motion[0], force)
-    x, y, z = x * dt, y * dt, z * dt
-    angle = math.hypot(x, y, z)
-    _, c2, c3, c4 = series(angle)
+    # R Gamma(phi) force = Gamma(R phi) R force: turn phi and the force into the map's axes.
+    x, y, z = rate
+    tx, ty, tz = qy * z - qz * y + qw * x, qz * x - qx * z + qw * y, qx * y - qy * x + qw * z
+    x = (x + 2.0 * (qy * tz - qz * ty)) * dt
+    y = (y + 2.0 * (qz * tx - qx * tz)) * dt
+    z = (z + 2.0 * (qx * ty - qy * tx)) * dt
+    fx, fy, fz = force
+    tx, ty, tz = qy*fz - qz*fy + qw*fx, qz*fx - qx*fz + qw*fy, qx*fy - qy*fx + qw*fz  # fmt: skip
+    fx += 2.0 * (qy * tz - qz * ty)
+    fy += 2.0 * (qz * tx - qx * tz)
+    fz += 2.0 * (qx * ty - qy * tx)
+
+    square = x * x + y * y + z * z
+    if square < 1e-4:  # the usual case, in which these terms are exact to rounding
+        c3, c4 = 1 / 6 - square * (1 / 120), 1 / 24 - square * (1 / 720)
+        c2, sine = 0.5 - square * c4, 0.5 - square * (1 / 48 - square * (1 / 3840))
+        cosine = 1.0 - square * (1 / 8 - square * (1 / 384))
+    else:
+        angle = math.sqrt(square)
+        _, c2, c3, c4 = series(angle)
+        sine, cosine = math.sin(angle / 2) / angle, math.cos(angle / 2)
+
     ax, ay, az = y * fz - z * fy, z * fx - x * fz, x * fy - y * fx  # phi x force
     bx, by, bz = y * az - z * ay, z * ax - x * az, x * ay - y * ax  # phi x (phi x force)
-    fx, fy, fz = fx + gravity[0], fy + gravity[1], fz + gravity[2]
+    gx, gy, gz = gravity
+    fx, fy, fz = fx + gx, fy + gy, fz + gz
     position = (
         px + (vx + (0.5 * fx + c3 * ax + c4 * bx) * dt) * dt,
         py + (vy + (0.5 * fy + c3 * ay + c4 * by) * dt) * dt,
@@ -111,10 +129,7 @@ def predict(motion: Motion, rate: Vector, force: Vector, gravity: Vector, dt: fl
         vy + (fy + c2 * ay + c3 * by) * dt,
         vz + (fz + c2 * az + c3 * bz) * dt,
     )
-    # exp(phi) q, with one Newton step towards unit length so that rounding cannot pile up.
-    unit = 1.5 - 0.5 * (qx * qx + qy * qy + qz * qz + qw * qw)
-    cosine = math.cos(0.5 * angle) * unit
-    sine = (math.sin(0.5 * angle) / angle if angle else 0.5) * unit
+    # exp(phi) q. Rounding moves its length too slowly to matter, and `multiply` restores it.
     attitude = (
         cosine * qx + sine * (x * qw + y * qz - z * qy),
         cosine * qy + sine * (y * qw + z * qx - x * qz),

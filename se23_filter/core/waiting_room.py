@@ -1,9 +1,10 @@
 """Frames that the IMU has not reached yet."""
 
-from collections import Counter, deque
+from collections import deque
 
 from se23_filter.core import limits
 from se23_filter.core.sighting import Sighting
+from se23_filter.core.status import Counts
 
 # A frame still ahead after the IMU has run on this long is from another clock.
 LONGEST_WAIT_NS = 2_000_000_000
@@ -13,7 +14,7 @@ _REMEMBERED = 16
 class WaitingRoom:
     """A bounded queue in order of arrival. Each frame leaves once: due, or counted as dropped."""
 
-    def __init__(self, counts: Counter[str]) -> None:
+    def __init__(self, counts: Counts) -> None:
         self.frames: list[tuple[Sighting, int | None]] = []  # with the IMU's time on arrival
         self._counts = counts
         self._turned_away: deque[Sighting] = deque(maxlen=_REMEMBERED)
@@ -21,7 +22,7 @@ class WaitingRoom:
     def add(self, sighting: Sighting, now_ns: int | None) -> None:
         """Lets a frame wait, at the cost of the one that has waited longest if there is no room."""
         for other, _ in self.frames:
-            if other.stamp_ns == sighting.stamp_ns and other.repeats(sighting):
+            if other.repeats(sighting):
                 self._counts["frames_duplicate"] += 1
                 return
         if len(self.frames) == limits.WAITING_FRAMES:

@@ -1,11 +1,14 @@
 """Each linearisation against finite differences of what it stands for."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.testing import assert_allclose
 from support.rig import Rig, feed, turned
 
 from se23_filter import LandmarkMap, Parameters, Pose
 from se23_filter.core import covariance, se23, so3, unrolled
+from se23_filter.core.equations import plain, whitened
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.intake import sight
 
@@ -50,10 +53,19 @@ def test_measurements_of_positions_and_orientations():
     def equations(error):
         attitude, position, _ = displaced(MOTION, np.append(error, [0, 0, 0]), ANCHOR)
         frame = Rig(Pose(position, attitude), landmarks=tags).frame(0)
-        return sight(frame, 0, tags, Parameters().noise, {}).equations(MOTION, ANCHOR)
+        return plain(sight(frame, 0, tags, Parameters().noise, {}), MOTION, ANCHOR)
 
     numeric = derivative(lambda error: equations(error)[:, :, 6].ravel(), 6)
     assert_allclose(equations(np.zeros(6))[:, :, :6].reshape(12, 6), numeric, atol=1e-7)
+
+
+def test_whitening_undoes_the_noise():
+    tags = LandmarkMap([1, 2], [[5, 0, 1], [0, 6, 2]], [turned(90, 0, 0), turned(0, 70, 10)])
+    sighting = sight(Rig(landmarks=tags).frame(0), 0, tags, Parameters().noise, {})
+    sighting = sighting.mounted(Pose((0.1, 0.2, 0.3), turned(10, 80, 0)))
+    rotation = so3.from_quaternion(MOTION[0])
+    coloured = rotation @ sighting.noise_roots() @ rotation.T @ whitened(sighting, MOTION, ANCHOR)
+    assert_allclose(coloured, plain(sighting, MOTION, ANCHOR), atol=1e-12)
 
 
 def test_output_covariances_with_a_lever_arm():
@@ -66,7 +78,7 @@ def test_output_covariances_with_a_lever_arm():
 
     def outputs(error):
         motion = displaced(state.motion, error, state.anchor)
-        moved = state._replace(gyro_bias=tuple(state.gyro_bias + error[9:12]))
+        moved = replace(state, gyro_bias=tuple(state.gyro_bias + error[9:12]))
         true = Estimate(estimate.stamp_ns, motion, moved, estimate._sample, estimate._rig)
         turn = so3.log(true.pose.rotation @ estimate.pose.rotation.T)
         return np.concatenate([true.position, turn, true.linear_twist, true.angular_twist])

@@ -184,7 +184,10 @@ def mangled(seed):
     return inputs
 
 
+ILL_CONDITIONED = [39, 46, 50, 205, 228, 517]  # a sharp frame meets a vague estimate
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), *ILL_CONDITIONED])
 def test_a_mangled_stream_leaves_a_sound_state(estimator, seed):
     survive(estimator, ["given", "first_frame"][seed % 2], mangled(seed))

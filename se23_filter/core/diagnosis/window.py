@@ -37,8 +37,8 @@ class Window:
         """Seconds before now, angular rates and specific forces."""
         now_ns = self.monitor.now_ns
         rows = [
-            ((stamp_ns - now_ns) * NANOSECOND, *gyro, *accel)
-            for stamp_ns, gyro, accel, _ in self.monitor.recent_samples()
+            ((sample.stamp_ns - now_ns) * NANOSECOND, *sample.gyro, *sample.accel)
+            for sample in self.monitor.recent_samples()
         ]
         table = np.array(rows).reshape(-1, 7)
         return table[:, 0], table[:, 1:4], table[:, 4:]
