@@ -1,6 +1,7 @@
 """`se23`: pick a subcommand, and turn whatever stops it into one line."""
 
 import argparse
+import atexit
 import gc
 import io
 import logging
@@ -67,8 +68,11 @@ def _prepare_process() -> None:
     # The matrices are too small for threads, which only spin. numpy reads these as it loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # A run makes millions of tuples and next to no cycles: look for cycles less often.
+    # A run makes millions of tuples and next to no cycles: look for cycles less often, not at exit.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Once glibc has freed a large block, it stops handing small ones back to the kernel.
+    bytes(2**23)
     # So that `kill` removes half-written files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -103,12 +103,14 @@ class Navigator:
         if not (hypot(wx, wy, wz) < ANGULAR_RATE and hypot(ax, ay, az) < SPECIFIC_FORCE):
             self._counts["imu_invalid"] += 1
             return None
-        sample = Sample(_whole(stamp_ns), (wx, wy, wz), (ax, ay, az), self._order.period_ns)
+        if type(stamp_ns) is not int or stamp_ns.bit_length() > 63:
+            stamp_ns = _whole(stamp_ns)
+        sample = Sample(stamp_ns, (wx, wy, wz), (ax, ay, az), self._order.period_ns)
         if frame_id != self._imu_frame_id:
             self._imu_frame_id = frame_id
             self._mountings.set_imu_frame(frame_id)
             self._remount()
-        if self._order.follows(sample.stamp_ns):
+        if self._order.follows(stamp_ns):
             return self._advance(sample, False)
 
         released = self._order.resolve(sample)

@@ -13,10 +13,12 @@ from se23_filter.core.unrolled import add, displace, exp, rotate
 
 # A turn larger than this is worth taking the residuals again from where it leads.
 _RELINEARISE_ABOVE = 0.02  # rad
-_MOST_ITERATIONS = 5
+_ITERATIONS_LEFT = (4, 3, 2, 1, 0)
 # Where a frame shrinks no variance by more than this, P - K H P keeps enough of its digits.
 _WELL_CONDITIONED = 1e3
 _IDENTITY, _POSE, _UPPER_TRIANGLE = np.eye(6), np.arange(6), upper_triangle(DIMENSION)
+# The routine inside `np.linalg.inv`, whose checks take longer than a 6x6 inverse does.
+_unchecked_inverse = getattr(getattr(np.linalg, "_umath_linalg", None), "inv", np.linalg.inv)
 
 
 def correct(
@@ -35,22 +37,23 @@ def correct(
     """
     columns = prior.covariance.take(_POSE, axis=1)
     information, pull = equations.normal(whitened, trust)
-    last_turn = ZERO
-    for remaining in reversed(range(_MOST_ITERATIONS)):
-        gain = columns.dot(np.linalg.inv(_IDENTITY + information.dot(columns[POSE])))
+    sharpness = information.diagonal().dot(columns.diagonal())
+    ordinary = calibrate and sharpness < _WELL_CONDITIONED
+    invert, last_turn = _unchecked_inverse if ordinary else np.linalg.inv, ZERO
+    for remaining in _ITERATIONS_LEFT:
+        gain = columns.dot(invert(_IDENTITY + information.dot(columns[POSE])))
         if not calibrate:
             gain[CALIBRATION] = 0.0
         turn, shift, push, gyro, accel, tilt = gain.dot(pull).reshape(6, 3).tolist()
         motion = displace(prior.motion, turn, shift, push, prior.anchor)
         if not remaining or math.dist(turn, last_turn) < _RELINEARISE_ABOVE:
             break
-        information, pull = equations.normal(
-            equations.whitened(sighting, motion, prior.anchor), trust
-        )
+        whitened = equations.whitened(sighting, motion, prior.anchor)
+        information, pull = equations.normal(whitened, trust)
         pull, last_turn = pull + information.dot(turn + shift), turn
 
     feedback = gain.dot(information)
-    if calibrate and information.diagonal().dot(columns.diagonal()) < _WELL_CONDITIONED:
+    if ordinary:
         explained = feedback.dot(columns.T).take(_UPPER_TRIANGLE)
         covariance = prior.covariance - explained
     else:

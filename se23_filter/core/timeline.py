@@ -7,8 +7,8 @@ a late frame returns to the last checkpoint before it, and the rest is run again
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from operator import attrgetter, itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,11 +31,12 @@ RECENT_SAMPLES = 40
 LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing of its inside
 LONGEST_COAST = 10.0  # s
 
-_FORGET_EVERY = 10  # checkpoints
-_stamp = attrgetter("stamp_ns")
+_FORGET_EVERY = 20  # checkpoints
+_stamp, _first = attrgetter("stamp_ns"), itemgetter(0)
 
 
-class Checkpoint(NamedTuple):
+@dataclass(slots=True)
+class Checkpoint:
     """The state at one time (None before the first pose), and the frame that made it, if any."""
 
     stamp_ns: int
@@ -58,7 +59,7 @@ class Timeline:
         self.motion: Motion = state.motion if state else (NO_ROTATION, ZERO, ZERO)
         self.samples = [first]
         self._on_fusion = on_fusion
-        self._now_ns = self._checkpoint_ns = first.stamp_ns
+        self._now_ns, self._next_checkpoint_ns = first.stamp_ns, first.stamp_ns + CHECKPOINT_NS
         self._checkpoints = [Checkpoint(first.stamp_ns, state)]
         self._due: list[tuple[int, Sighting, bool]] = []  # by stamp; True if not yet reported
         self._gap_ends: set[int] = set()
@@ -79,28 +80,33 @@ class Timeline:
 
     def has_fused(self, sighting: Sighting) -> bool:
         """Whether this very frame is in the history."""
-        for stamp_ns, _, other in reversed(self._checkpoints):
-            if stamp_ns < sighting.stamp_ns:
+        for checkpoint in reversed(self._checkpoints):
+            if checkpoint.stamp_ns < sighting.stamp_ns:
                 break
-            if other and other.repeats(sighting):
+            if checkpoint.sighting and checkpoint.sighting.repeats(sighting):
                 return True
         return False
 
     def expect(self, sighting: Sighting) -> None:
         """Takes a frame that the next sample will reach."""
-        insort(self._due, (sighting.stamp_ns, sighting, True), key=itemgetter(0))
+        insort(self._due, (sighting.stamp_ns, sighting, True), key=_first)
 
     def advance(self, sample: Sample, after_gap: bool) -> None:
         """Moves on to a later sample."""
-        before = self.samples[-1]
-        self.samples.append(sample)
+        samples, state, stamp_ns = self.samples, self.state, sample.stamp_ns
+        before = samples[-1]
+        samples.append(sample)
         if after_gap:
-            self._gap_ends.add(sample.stamp_ns)
-        elif not self._due and sample.stamp_ns - self._checkpoint_ns < CHECKPOINT_NS:
-            self._move(before, sample, sample.stamp_ns)  # all that `_run` would do
-            if len(self.samples) < limits.HISTORY_SAMPLES:
+            self._gap_ends.add(stamp_ns)
+        elif state and not self._due and stamp_ns < self._next_checkpoint_ns:
+            # Nine samples in ten need no more of `_run` than this.
+            rate = interpolate(before.gyro, sample.gyro, 0.5, state.gyro_bias)
+            force = interpolate(before.accel, sample.accel, 0.5, state.accel_bias)
+            dt, self._now_ns = NANOSECOND * float(stamp_ns - self._now_ns), stamp_ns
+            self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
+            if len(samples) < limits.HISTORY_SAMPLES:
                 return
-        self._run(len(self.samples) - 1)
+        self._run(len(samples) - 1)
         self._forget()
 
     def insert(self, sighting: Sighting) -> None:
@@ -111,7 +117,7 @@ class Timeline:
             kept = bisect_right(self._checkpoints, sighting.stamp_ns, key=_stamp)
             undone = self._checkpoints[kept:]
             del self._checkpoints[kept:]
-            self._due = [(stamp_ns, seen, False) for stamp_ns, _, seen in undone if seen]
+            self._due = [(each.stamp_ns, each.sighting, False) for each in undone if each.sighting]
             self.expect(sighting)
             self._return_to(self._checkpoints[-1])
             first = max(bisect_left(self.samples, self._now_ns, key=_stamp), 1)
@@ -132,7 +138,7 @@ class Timeline:
             self._fuse(sighting, fresh, gap)
         if self._now_ns < after.stamp_ns:
             self._move(before, after, after.stamp_ns, gap)
-        if gap or self._now_ns - self._checkpoint_ns >= CHECKPOINT_NS:
+        if gap or self._now_ns >= self._next_checkpoint_ns:
             self._checkpoint(self._settled(gap))
 
     def _move(self, before: Sample, after: Sample, until_ns: int, gap: float = 0.0) -> None:
@@ -188,7 +194,8 @@ class Timeline:
         self._return_to(self._checkpoints[-1])
 
     def _return_to(self, checkpoint: Checkpoint) -> None:
-        self._now_ns = self._checkpoint_ns = checkpoint.stamp_ns
+        self._now_ns = checkpoint.stamp_ns
+        self._next_checkpoint_ns = checkpoint.stamp_ns + CHECKPOINT_NS
         self.state = checkpoint.state
         if self.state:
             self.motion = self.state.motion

@@ -32,7 +32,8 @@ class WaitingRoom:
 
     def due(self, now_ns: int) -> list[Sighting]:
         """Takes out the frames up to now."""
-        due, waiting = [], []
+        due = []
+        waiting: list[tuple[Sighting, int | None]] = []
         for sighting, since_ns in self.frames:
             if sighting.stamp_ns <= now_ns:
                 due.append(sighting)
@@ -44,7 +45,7 @@ class WaitingRoom:
                 waiting.append((sighting, since_ns))
             else:
                 self._counts["frames_too_early"] += 1
-        self.frames = list(waiting)
+        self.frames = waiting
         return due
 
     def turn_away(self, sighting: Sighting) -> None:

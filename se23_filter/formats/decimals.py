@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from se23_filter.core.types import Array, Stamps
 
 PLACES = 9
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 1000
 _LARGEST = 9e9  # times 10^PLACES, this still fits in 64 bits
+
+Characters = NDArray[np.uint8]
 
 
 def rows(
@@ -22,28 +24,47 @@ def rows(
         values = np.hstack([column[part] for column in columns])
         if (np.abs(values) < _LARGEST).all():
             units = np.rint(values * 10**PLACES).astype(np.int64)
-            text = np.hstack([first, _cells(units, PLACES, separator)])
-            text[:, -1] = ord("\n")
-            yield _text(text)
+            yield _lines(first, _cells(units, PLACES, separator))
         else:
             for stamp, row in zip(first, values, strict=True):
                 yield _text(stamp) + separator.join(f"{value:.{PLACES}f}" for value in row) + "\n"
 
 
-def _text(cells: NDArray[np.uint8]) -> str:
+def scientific_rows(stamps_ns: Stamps, values: Array, separator: str) -> Iterator[str]:
+    """Lines of an exact stamp and then finite values, each to 13 significant digits."""
+    for start in range(0, len(stamps_ns), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        sizes = np.abs(values[part])
+        exponents = np.floor(np.log10(np.where(sizes > 1e-280, sizes, 1.0))).astype(np.int64)
+        mantissas = np.rint(values[part] * 10.0 ** (12 - exponents)).astype(np.int64)
+        cells = np.dstack([_cells(mantissas, 12, "e"), _cells(exponents, 0, separator)])
+        yield _lines(_cells(stamps_ns[part, None], 0, separator), cells)
+
+
+def _lines(*cells: Characters) -> str:
+    text = np.hstack([part.reshape(len(part), -1) for part in cells])
+    text[:, -1] = ord("\n")
+    return _text(text)
+
+
+def _text(cells: Characters) -> str:
     return cells.tobytes().translate(None, b"\0").decode()
 
 
-def _cells(units: Stamps, places: int, separator: str) -> NDArray[np.uint8]:
-    """Each row's units / 10^places in ASCII, each with a separator, padded with zero bytes."""
+def _cells(units: Stamps, places: int, separator: str) -> Characters:
+    """units / 10^places in ASCII along a new last axis, with a separator, padded with zeros."""
     rest = np.abs(units)
+    count = max(len(str(rest.max())), places + 1)
     backwards = [np.full(units.shape, ord(separator), np.uint8)]
-    for place in range(max(len(str(rest.max())), places + 1)):
-        higher = rest // 10
-        digits = (rest - 10 * higher).astype(np.uint8) + np.uint8(ord("0"))
-        backwards.append(digits if place <= places else digits * (rest > 0))
+    for place in range(count):
+        if place % 9 == 0:  # nine digits fit in 32 bits, which divide much faster
+            higher = rest // 10**9
+            group, rest = (rest - higher * 10**9).astype(np.uint32), higher
+        tens = group // 10
+        digits = (group - 10 * tens).astype(np.uint8) + np.uint8(ord("0"))
+        backwards.append(digits if place <= places else digits * ((group > 0) | (rest > 0)))
         if place == places - 1:
             backwards.append(np.full(units.shape, ord("."), np.uint8))
-        rest = higher
+        group = tens
     backwards.append((units < 0) * np.uint8(ord("-")))
-    return np.stack(backwards[::-1], axis=-1).reshape(len(units), -1)
+    return np.stack(backwards[::-1], axis=-1)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -65,13 +64,7 @@ def covariances_csv(stamps_ns: Stamps, covariances: Array) -> Iterator[str]:
     """The stamp, then the matrix row by row, with the digits that keep it positive definite."""
     names = (f"{row}_{column}" for row in _POSE_AXES for column in _POSE_AXES)
     yield ",".join(["#timestamp [ns]", *names]) + "\n"
-    # Formatting is the cost, and the matrix is symmetric: each number is done once.
-    rows, columns = np.triu_indices(6)
-    places = np.zeros((6, 6), dtype=int)
-    places[rows, columns] = places[columns, rows] = range(21)
-    spread, form = itemgetter(*places.ravel().tolist()), "%.12e " * 21
-    for stamp, upper in zip(stamps_ns.tolist(), covariances[:, rows, columns], strict=True):
-        yield f"{stamp},{','.join(spread((form % tuple(upper.tolist())).split()))}\n"
+    yield from decimals.scientific_rows(stamps_ns, covariances.reshape(-1, 36), ",")
 
 
 def trajectory_tum(states: Trajectory) -> Iterator[str]:

@@ -66,11 +66,12 @@ class ImuSeries:
     def events(self) -> Iterator[Event]:
         """Each sample at its time of arrival."""
         for start in range(0, len(self.stamps_ns), _CHUNK):
-            arrivals, *fields = (
-                values[start : start + _CHUNK].tolist()
+            arrivals, stamps, gyro, accel = (
+                values[start : start + _CHUNK].T.tolist()
                 for values in (self.arrivals_ns, self.stamps_ns, self.gyro, self.accel)
             )
-            yield from zip(arrivals, map(ImuSample, *fields), strict=True)
+            samples = map(ImuSample, stamps, zip(*gyro, strict=True), zip(*accel, strict=True))
+            yield from zip(arrivals, samples, strict=True)
 
 
 @dataclass(frozen=True, eq=False)

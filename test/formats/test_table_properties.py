@@ -1,6 +1,7 @@
 """Arbitrary input gives the right values or one clear line, by either path through the reader."""
 
 import contextlib
+import random
 from unittest import mock
 
 import numpy as np
@@ -13,7 +14,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.formats import text
 from se23_filter.formats.maps import parse_map
 from se23_filter.formats.series import read_features, read_imu, read_trajectory
-from se23_filter.formats.tables import rows
+from se23_filter.formats.tables import fixed_point, rows
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
@@ -23,22 +24,8 @@ ids = st.integers(0, 10**6) | st.sampled_from(["door", "tag36h11:3", "café", "e
 features = st.lists(st.tuples(ids, finite, finite, finite), min_size=1, max_size=6)
 odd_cells = st.sampled_from(
     [
-        *(
-            "",
-            " ",
-            "nan",
-            "-inf",
-            "1e999",
-            "3.0",
-            "+3",
-            "-0",
-            "007",
-            "1_0",
-            "0x10",
-            "1e",
-            ".",
-            "1.",
-        ),
+        *("", " ", "nan", "-inf", "1e999", "3.0", "+3", "-0", "007", "1_0", "0x10", "1e", "."),
+        *("1.", "-", "--1", "1-2", "1.-2", "1.2.3", "-0.0", "9" * 25, f"0.{'0' * 25}1"),
         *(".5", "1,5", '"2"', '"', "#", "#N/A", "total", "x", "1 2", "\x1c1", "1d3", "\uff13"),
         *(str(2**62), str(2**63), str(START_NS + 1), f"{START_NS}.5", "1.4036365797585554e18"),
     ]
@@ -94,19 +81,31 @@ def test_any_way_to_save_a_table_reads_back_exactly(
     assert read.values[0].tolist() == [position for _, *position in features]
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=500)
 @given(
     changes=st.lists(st.tuples(st.integers(0, 3), st.integers(0, 4), odd_cells), max_size=2),
     delimiter=st.sampled_from(",;\t "),
+    z=st.sampled_from(["3e-1", "0.30"]),
 )
-def test_the_vectorised_path_agrees_with_the_careful_one(changes, delimiter):
-    table = [[str(START_NS + 50_000_000 * k), str(k), "1.5", "-2", "3e-1"] for k in range(4)]
+def test_the_vectorised_paths_agree_with_the_careful_one(changes, delimiter, z):
+    table = [[str(START_NS + 50_000_000 * k), str(k), "1.5", "-2", z] for k in range(4)]
     for row, column, cell in changes:
         table[row][column] = cell
     content = joined([HEADER, *table], delimiter)
     fast = outcome(read_features, content)
     with careful_only():
         assert outcome(read_features, content) == fast
+
+
+def test_decimals_read_as_whole_numbers_round_as_python_does():
+    chance = random.Random(0)
+    cells = ["9007199254740993", "9007199254740993.0", "0.1", "-4503599627370497.5"]  # ties too
+    for _ in range(20_000):
+        digits = str(chance.randrange(10 ** chance.randint(1, 18))).zfill(23)
+        point = chance.randint(1, 22)
+        cells.append(f"{chance.choice(['', '-'])}{digits[:point]}.{digits[point:]}")
+    read = fixed_point.scaled(*fixed_point.split("\n".join([*cells, ""]), ",", 1))
+    assert read[:, 0].tolist() == list(map(float, cells))
 
 
 @seeded

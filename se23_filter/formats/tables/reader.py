@@ -38,6 +38,7 @@ class Table:
         factors = [item.units.get(self.layout.headings[item].unit, 1.0) for item in columns]
         with np.errstate(over="ignore"):
             numbers: Array = np.column_stack([self.arrays[item] for item in columns]) * factors
+        numbers += 0.0  # -0.0 becomes 0.0, whichever way its row was read
         return numbers
 
     def optional(self, columns: Sequence[Column]) -> Array | None:

@@ -3,13 +3,14 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from se23_filter.core.errors import InputError
-from se23_filter.formats.tables import cells
+from se23_filter.formats.tables import cells, fixed_point
 from se23_filter.formats.tables.columns import ID, STAMP, Column
 from se23_filter.formats.tables.layout import Layout
 
@@ -74,21 +75,38 @@ def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
         or any(mark in text for mark in _NOT_PLAIN)
     ):
         return None
-    types = ["O"] * layout.width
+    for read in (_as_fixed_point, _as_floats):
+        with suppress(ValueError, IndexError, OverflowError, Warning), warnings.catch_warnings():
+            # Some versions of numpy only warn as they read an integer by way of a float.
+            warnings.simplefilter("error")
+            columns = read(lines, layout)
+            if all(len(values) == len(lines) for values in columns.values()):
+                return {column: _finish(values, column) for column, values in columns.items()}
+    return None
+
+
+def _as_floats(lines: list[str], layout: Layout) -> Arrays:
+    first, types = cells.split(lines[0], layout.delimiter), ["O"] * layout.width
     for column, (position, _) in layout.headings.items():
         whole = "i8" if first[position].isdigit() else "O"
         types[position] = whole if column in (STAMP, ID) else "f8"
-    try:
-        with warnings.catch_warnings():
-            # Some versions of numpy only warn as they read an integer by way of a float.
-            warnings.simplefilter("error")
-            delimiter = None if layout.delimiter == cells.SPACES else layout.delimiter
-            table = np.loadtxt(lines, ",".join(types), comments=None, delimiter=delimiter, ndmin=1)
-        if len(table) != len(lines):
-            return None
-        return {item: _finish(table[f"f{at}"], item) for item, (at, _) in layout.headings.items()}
-    except (ValueError, IndexError, OverflowError, Warning):
-        return None
+    delimiter = None if layout.delimiter == cells.SPACES else layout.delimiter
+    table = np.loadtxt(lines, ",".join(types), comments=None, delimiter=delimiter, ndmin=1)
+    return {column: table[f"f{at}"] for column, (at, _) in layout.headings.items()}
+
+
+def _as_fixed_point(lines: list[str], layout: Layout) -> Arrays:
+    text = "\n".join([*lines, ""])
+    digits, places = (part.T for part in fixed_point.split(text, layout.delimiter, layout.width))
+    columns: Arrays = {}
+    for column, (at, _) in layout.headings.items():
+        if column not in (STAMP, ID):
+            columns[column] = fixed_point.scaled(digits[at], places[at])
+        elif places[at].any():
+            raise ValueError
+        else:
+            columns[column] = digits[at]
+    return columns
 
 
 def _finish(values: NDArray[Any], column: Column) -> NDArray[Any]:
