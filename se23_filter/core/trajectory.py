@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from se23_filter.core.types import Array, Mask, Stamps
+from se23_filter.core.types import Array, Mask, Stamps, median
 
 # An interval this many times the usual one is a gap, and nothing is known inside it.
 GAP_FACTOR = 5
@@ -31,7 +31,7 @@ class Trajectory:
         if len(self) < 2:
             return np.isin(stamps, self.stamps_ns)
         before, after = (self.stamps_ns[rows] for rows in self._neighbours(stamps))
-        bridged = after - before <= GAP_FACTOR * np.median(np.diff(self.stamps_ns))
+        bridged = after - before <= GAP_FACTOR * median(np.diff(self.stamps_ns))
         inside = (before < stamps) & (stamps < after)
         covered: Mask = (inside & bridged) | (stamps == before) | (stamps == after)
         return covered

@@ -1,7 +1,7 @@
-"""Type names that the whole package shares."""
+"""Type names, and two conversions, that the whole package shares."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -15,6 +15,12 @@ LandmarkId = int | str
 ZERO: Vector = (0.0, 0.0, 0.0)
 NO_ROTATION: Quaternion = (0.0, 0.0, 0.0, 1.0)
 NANOSECOND = 1e-9
+
+
+def median(values: ArrayLike) -> float:
+    """As `np.median`, whose first call spends as long on imports as a hundred frames take."""
+    ordered = np.sort(values)
+    return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
 
 
 def vector(array: Array) -> Vector:

@@ -1,8 +1,8 @@
 """Keeps a run's numbers rather than its objects."""
 
 from array import array
-from itertools import chain, groupby
-from operator import attrgetter
+from itertools import groupby
+from struct import Struct
 
 import numpy as np
 
@@ -17,8 +17,7 @@ COVARIANCE_INTERVAL_NS = 100_000_000  # the longest that goes by without one
 
 # Estimates never change, and reading many in one go costs half of reading each as it comes.
 _BATCH = 500
-_mode = attrgetter("mode")
-_vectors = attrgetter("position", "quaternion_xyzw", "velocity", "gyro_bias", "accel_bias")
+_packed = Struct("16d").pack
 
 
 class Collector:
@@ -58,11 +57,15 @@ class Collector:
         """Reads the estimates noted so far."""
         estimates, self._unread = self._unread, []
         first = row = len(self._stamps) - len(estimates)
-        for mode, run in groupby(map(_mode, estimates)):
+        for mode, run in groupby([estimate.mode for estimate in estimates]):
             if not self.modes or mode is not self.modes[-1][1]:
                 self.modes.append((row, mode))
             row += len(list(run))
-        self._states.fromlist(list(chain.from_iterable(chain(*map(_vectors, estimates)))))
+        rows = [
+            _packed(*e.position, *e.quaternion_xyzw, *e.velocity, *e.gyro_bias, *e.accel_bias)
+            for e in estimates
+        ]
+        self._states.frombytes(b"".join(rows))
         for row in self._rows[len(self._covariances) // 36 :]:
             self._add_covariance(estimates[row - first])
 

@@ -111,7 +111,9 @@ def pose_nees(pose_errors: Array, covariances: Array) -> Array:
 
 
 def _mean_nees(found: Errors, scored: Mask, covariances: Covariances) -> float | None:
-    _, ours, theirs = np.intersect1d(found.rows[scored], covariances.rows, return_indices=True)
+    _, ours, theirs = np.intersect1d(
+        found.rows[scored], covariances.rows, assume_unique=True, return_indices=True
+    )
     poses = np.hstack([found.vectors["position"], np.radians(found.vectors["attitude"])])
     try:
         values = pose_nees(poses[scored][ours], covariances.poses[theirs])

@@ -10,7 +10,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.recording import Event, Recording, merge_events
+from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import NANOSECOND, Stamps
 from se23_filter.formats import asl, series
@@ -105,13 +105,13 @@ def _open_tables(
     offset_ns: int,
 ) -> Recording:
     imu = series.read_imu(sequence.imu)
-    streams: list[Callable[[], Iterator[Event]]] = [imu.events]
+    events: Callable[[], Iterator[Event]] = imu.events
     if frames:
         _warn_if_apart(imu.arrivals_ns, frames.stamps_ns, offset_ns)
-        streams.insert(0, functools.partial(frames.events, offset_ns))
+        events = functools.partial(series.merged_events, imu, frames, offset_ns)
     return Recording(
         sequence.name,
-        lambda: merge_events(*(stream() for stream in streams)),
+        events,
         landmarks,
         series.read_trajectory(sequence.truth) if sequence.truth else None,
         has_frames=frames is not None,

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -65,13 +66,15 @@ class ImuSeries:
 
     def events(self) -> Iterator[Event]:
         """Each sample at its time of arrival."""
-        for start in range(0, len(self.stamps_ns), _CHUNK):
-            arrivals, stamps, gyro, accel = (
-                values[start : start + _CHUNK].T.tolist()
-                for values in (self.arrivals_ns, self.stamps_ns, self.gyro, self.accel)
-            )
-            samples = map(ImuSample, stamps, zip(*gyro, strict=True), zip(*accel, strict=True))
-            yield from zip(arrivals, samples, strict=True)
+        return itertools.chain.from_iterable(map(self._chunk, range(0, len(self.gyro), _CHUNK)))
+
+    def _chunk(self, start: int) -> Iterator[Event]:
+        arrivals, stamps, gyro, accel = (
+            values[start : start + _CHUNK].T.tolist()
+            for values in (self.arrivals_ns, self.stamps_ns, self.gyro, self.accel)
+        )
+        samples = map(ImuSample, stamps, zip(*gyro, strict=True), zip(*accel, strict=True))
+        return zip(arrivals, samples, strict=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +88,23 @@ class FeatureSeries:
 
     def events(self, offset_ns: int = 0) -> Iterator[Event]:
         """Each frame, arriving at its stamp plus the offset to the IMU's clock."""
-        spans = itertools.starmap(slice, itertools.pairwise(self.bounds))
-        for stamp, span in zip(self.stamps_ns.tolist(), spans, strict=True):
-            positions, across, along, weights = (
-                None if values is None else values[span] for values in self.values
-            )
-            assert positions is not None
-            yield stamp + offset_ns, Frame(stamp, self.ids[span], positions, across, along, weights)
+        spans = list(itertools.starmap(slice, itertools.pairwise(self.bounds)))
+        columns: list[Iterator[Any]] = [
+            itertools.repeat(None) if values is None else map(values.__getitem__, spans)
+            for values in (self.ids, *self.values)
+        ]
+        frames = map(Frame, self.stamps_ns.tolist(), *columns)
+        return ((frame.stamp_ns + offset_ns, frame) for frame in frames)
+
+
+def merged_events(imu: ImuSeries, features: FeatureSeries, offset_ns: int) -> Iterator[Event]:
+    """What `merge_events` would give of the two, with the turns worked out beforehand."""
+    # Stamps are below 2^62 in size, so with no more of the offset than that, the sum fits.
+    frames_ns = features.stamps_ns + max(-(2**62), min(offset_ns, 2**62))
+    places = np.searchsorted(imu.arrivals_ns, frames_ns)
+    turns = np.insert(np.zeros(len(imu.arrivals_ns), np.uint8), places, 1)
+    streams = imu.events(), features.events(offset_ns)
+    return map(next, map(streams.__getitem__, turns.tobytes()))
 
 
 def read_imu(source: Source) -> ImuSeries:
@@ -137,7 +150,7 @@ def read_trajectory(source: Source) -> Trajectory:
     states = [table.optional(group) for group in _STATES]
     states = [None if state is None or np.isnan(state).all() else state for state in states]
 
-    lengths = np.hypot.reduce(np.clip(quaternions, -2, 2), axis=1)
+    lengths = np.sqrt(np.square(np.clip(quaternions, -2, 2)).dot(np.ones(4)))
     values = np.hstack([positions, *(state for state in states if state is not None)])
     known = (np.abs(values) < limits.COORDINATE).all(axis=1) & (lengths > 0)
     table.refuse(known & (np.abs(lengths - 1) > 0.05), "the quaternion is not of unit length")
@@ -147,7 +160,9 @@ def read_trajectory(source: Source) -> Trajectory:
         cause = f"{np.sum(~known)} rows from here on lack values and are left out"
         _log.warning("%s", fault(table.name, int(table.lines[known.argmin()]), cause))
 
-    rows = np.flatnonzero(known)[np.unique(stamps[known], return_index=True)[1]]
+    rows: Stamps | slice = slice(None)
+    if not known.all() or (np.diff(stamps) <= 0).any():
+        rows = np.flatnonzero(known)[np.unique(stamps[known], return_index=True)[1]]
     return Trajectory(
         stamps[rows],
         positions[rows],

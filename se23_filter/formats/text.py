@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from se23_filter.core.errors import InputError
 from se23_filter.formats import limits
 
-BLOCK_CHARACTERS = 2**17
+BLOCK_CHARACTERS = 2**18
 
 _log = logging.getLogger(__name__)
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.

@@ -7,6 +7,7 @@ import numpy as np
 from se23_filter.core.consensus import distances
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding, Mode
+from se23_filter.core.types import median
 
 _SCALE_TOLERANCE = 0.03
 _FEWEST_PAIRS = 7
@@ -97,7 +98,7 @@ def _scale(window: Window) -> Iterator[Finding]:
     if len(ratios) < _FEWEST_PAIRS:
         return
     # Wrong ids scatter the ratios; a wrong scale gathers them away from one.
-    scale = float(np.median(ratios))
+    scale = median(ratios)
     gathered = np.mean(np.abs(np.array(ratios) - scale) < min(abs(scale - 1) / 2, scale / 10))
     if abs(scale - 1) > _SCALE_TOLERANCE and scale > 0 and gathered > 0.7:
         yield Finding(
