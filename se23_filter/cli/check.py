@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from se23_filter.cli.progress import show_progress
+from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
@@ -83,7 +84,11 @@ def examine(
     for arrival_ns, item in recording.events():
         if start_ns is None:
             start_ns = looked_ns = arrival_ns
-        navigator.add(item)
+        try:
+            navigator.add(item)
+        except InputError as error:
+            refusal = Finding("bad_message", f"A message was dropped: {error}.", "Mend its source.")
+            examination.findings.setdefault(refusal.code, refusal)
         samples += isinstance(item, ImuSample)
         examination.seconds = (arrival_ns - start_ns) * 1e-9
         if abs(arrival_ns - looked_ns) >= INTERVAL_NS:
@@ -122,7 +127,7 @@ def _findings(examination: Examination) -> Iterator[str]:
         if times := examination.times.get(code):
             share = len(times) / len(examination.statuses)
             when = f" (From {times[0]:.0f} s; {max(share, 0.01):.0%} of the time.)"
-        yield f"{number}. {finding.message}{when}"
+        yield f"{number}. [{code}] {finding.message}{when}"
         yield f"   {finding.advice}"
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from se23_filter.core.status import Mode
-from se23_filter.core.types import NANOSECOND
+from se23_filter.core.types import NANOSECOND, Array
 from se23_filter.core.unrolled import Motion
 
 AGREEMENTS_TO_TRACK = 5
@@ -14,6 +14,14 @@ MOST_TAG_CREDIT = 100
 LEAST_TAG_CREDIT = -4
 
 
+class Rival(NamedTuple):
+    """Another pose that a frame agreed on: the turn and shift to it, and their covariance."""
+
+    offset: Array
+    covariance: Array
+    frames: int = 1  # how many in a row have agreed on it
+
+
 class Evidence(NamedTuple):
     """Each method gives the evidence after one more event."""
 
@@ -22,7 +30,7 @@ class Evidence(NamedTuple):
     used_ns: int  # when a landmark was last used
     interval: float = 0.0  # s, that this last use stood for
     agreements: int = 0  # frames in a row that agreed with the estimate
-    contradictions: int = 0  # frames in a row that agreed on another pose
+    rival: Rival | None = None
     doubted_since_ns: int | None = None  # the start of a run of rejections
     tag_credit: int = 0  # frames whose tag orientations agreed, less those that did not
     given: Motion | None = None  # the configured start, until a frame has judged it
@@ -41,14 +49,14 @@ class Evidence(NamedTuple):
             mode, since_ns = Mode.TRACKING, now_ns
         interval, doubt = self.interval_until(now_ns), self._doubt(now_ns) if doubtful else None
         return Evidence(
-            mode, since_ns, now_ns, interval, agreements, 0, doubt, self.tag_credit, self.given
+            mode, since_ns, now_ns, interval, agreements, None, doubt, self.tag_credit, self.given
         )
 
-    def rejected(self, now_ns: int, *, contradicted: bool) -> "Evidence":
+    def rejected(self, now_ns: int, rival: Rival | None) -> "Evidence":
         """Nothing of a frame was fused."""
         return self._replace(
             agreements=min(self.agreements, 1),
-            contradictions=self.contradictions + contradicted,
+            rival=rival or self.rival,
             doubted_since_ns=self._doubt(now_ns),
         )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Noise
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.status import Counts
-from se23_filter.core.types import Array, Quaternion
-from se23_filter.core.unrolled import conjugate, multiply
+from se23_filter.core.types import Array, LandmarkId, Quaternion
+from se23_filter.core.unrolled import conjugate, multiply, rotate
 
 _NEAREST = 1e-9  # m: keeps a line of sight from having no direction
 _SMALLEST_WEIGHT = 1e-12
@@ -24,7 +25,8 @@ def sight(
     frame: Frame, stamp_ns: int, landmarks: LandmarkMap, model: Noise, counts: Counts
 ) -> Sighting | None:
     """The usable part of a frame, if any. Bad values are dropped and counted; bad shapes raise."""
-    count = len(frame.ids)
+    names = frame.ids if type(frame.ids) is list else listed(frame.ids)
+    count = len(names)
     if count > limits.FRAME_LANDMARKS:
         raise InputError(f"a frame has {count} landmarks; the limit is {limits.FRAME_LANDMARKS}")
     if count == 0:
@@ -35,7 +37,7 @@ def sight(
     quaternions = None
     if frame.quaternions_xyzw is not None:
         quaternions = _numbers("quaternions", frame.quaternions_xyzw, (count, 4))
-    rows, lines = landmarks.rows(frame.ids), points
+    rows, lines = landmarks.rows(names), points
 
     distinct = set(rows)
     ordinary = _within(np.abs(points), _NEAREST, limits.RANGE) and weights is None
@@ -48,8 +50,9 @@ def sight(
         quaternions = None if quaternions is None else quaternions[kept]
         lines = np.where(np.abs(points) < _NEAREST, _NEAREST, points)
 
-    if not _within(sigmas, noise.SMALLEST_SIGMA, noise.LARGEST_SIGMA):
+    if model.factor != 1 or not _within(sigmas, noise.SMALLEST_SIGMA, noise.LARGEST_SIGMA):
         sigmas = np.where(sigmas > 0, sigmas, noise.modelled_sigmas(points, model))
+        sigmas = model.factor * np.minimum(sigmas, noise.LARGEST_SIGMA)
         sigmas = np.minimum(np.maximum(sigmas, noise.SMALLEST_SIGMA), noise.LARGEST_SIGMA)
     if weights is not None:
         # Weights say which measurements are worse than others, not how good the best one is.
@@ -57,11 +60,20 @@ def sight(
     ids = list(map(landmarks.ids.__getitem__, rows))
     known = landmarks.positions_and_one.take(rows, 0)
     sighting = Sighting(
-        stamp_ns, frame.frame_id, ids, known, points, weights, lines, sigmas, [], []
+        stamp_ns, frame.frame_id, ids, known, points, weights, lines, sigmas, [], [], []
     )
     if quaternions is not None and model.tag_orientation:
         _add_orientations(sighting, quaternions, rows, landmarks, model)
     return sighting
+
+
+def listed(ids: object) -> list[LandmarkId]:
+    """A frame's ids, from any sequence or from a column such as OpenCV's detectors give."""
+    if isinstance(ids, np.ndarray):
+        return list(ids.ravel().tolist())
+    if isinstance(ids, str) or not isinstance(ids, Collection):
+        raise InputError(f"a frame's ids must be a sequence, not {ids!r:.40}")
+    return list(ids)
 
 
 def _numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
@@ -117,7 +129,8 @@ def _add_orientations(
             size = model.tag_size if math.isnan(landmarks.sizes[row]) else landmarks.sizes[row]
             sighting.tags.append(i)
             sighting.attitudes.append(multiply(mapped, conjugate(seen)))
-            sigmas.append(noise.orientation_sigmas(seen, sighting.lines[i], float(size)))
+            sighting.normals.append(normal := rotate(seen, (0.0, 0.0, 1.0)))
+            sigmas.append(noise.orientation_sigmas(normal, sighting.lines[i], float(size)))
     if sigmas:
         sighting.lines = np.concatenate([sighting.lines, sighting.lines[sighting.tags]])
         sighting.sigmas = np.concatenate([sighting.sigmas, np.transpose(sigmas)], axis=1)

@@ -1,6 +1,7 @@
 """Where the IMU and the cameras sit on the robot, from transforms and from parameters."""
 
 from se23_filter.core import limits
+from se23_filter.core.arguments import as_pose
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import Transform
 from se23_filter.core.parameters import Camera, Imu, Parameters
@@ -18,7 +19,7 @@ class Mountings:
         self.imu_frame = ""
         self.base_frame = _name(parameters.frames.base)
         self.imu_in_base = IDENTITY
-        self.leaned_on_guess = False  # a frame was used that needed the IMU's unknown place
+        self.leaned_on_guess = False  # a camera is mounted, but the IMU is not
         self._imu = _configured(parameters.imu)
         self._camera = _configured(parameters.camera)
         self._camera_frame = _name(parameters.camera.frame)
@@ -34,7 +35,7 @@ class Mountings:
     def add(self, transform: Transform) -> None:
         """Adds a mounting, or replaces the child's earlier one."""
         parent, child = _name(transform.parent), _name(transform.child)
-        link = parent, Pose.checked(*transform.pose)
+        link = parent, as_pose(transform.pose)
         if self._parents.get(child) == link:
             return
         if child in self._ancestry(parent):
@@ -61,12 +62,15 @@ class Mountings:
             direct = self._between(self.imu_frame, frame)
             in_base = self._between(self.base_frame, frame)
             if direct and not (self._imu and in_base):
+                self.leaned_on_guess |= not self._is_imu_placed()
                 return direct
         if in_base is None:
             return None
-        placed = self._imu or self._between(self.base_frame, self.imu_frame or self.base_frame)
-        self.leaned_on_guess |= not placed
+        self.leaned_on_guess |= not self._is_imu_placed()
         return self.imu_in_base.inverse() @ in_base
+
+    def _is_imu_placed(self) -> bool:
+        return bool(self._imu or self._between(self.base_frame, self.imu_frame or self.base_frame))
 
     def _refresh(self) -> None:
         self.imu_in_base = self._imu or self._between(self.base_frame, self.imu_frame) or IDENTITY

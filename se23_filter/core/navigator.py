@@ -1,12 +1,10 @@
 """The one way in: IMU samples and frames in arrival order, estimates out."""
 
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from math import hypot
 
-import numpy as np
-
 from se23_filter.core import start
+from se23_filter.core.arguments import Landmarks, Settings, as_map, as_parameters, as_pose, as_stamp
 from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
@@ -14,7 +12,7 @@ from se23_filter.core.estimate import Estimate, Rig, Update
 from se23_filter.core.estimator import Fusion
 from se23_filter.core.imu_order import ImuOrder, Jump
 from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
-from se23_filter.core.intake import sight
+from se23_filter.core.intake import listed, sight
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
 from se23_filter.core.monitor import Monitor
@@ -26,10 +24,8 @@ from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import Sample, State
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
 from se23_filter.core.timeline import Timeline
-from se23_filter.core.types import NANOSECOND, LandmarkId
+from se23_filter.core.types import NANOSECOND
 from se23_filter.core.waiting_room import WaitingRoom
-
-Landmarks = LandmarkMap | Mapping[LandmarkId, Numbers]
 
 
 class Navigator:
@@ -43,14 +39,12 @@ class Navigator:
     def __init__(
         self,
         landmarks: Landmarks | None = None,
-        parameters: Parameters | Mapping[str, object] | None = None,
+        parameters: Settings | None = None,
         *,
         on_estimate: Callable[[Estimate], None] | None = None,
         on_update: Callable[[Update], None] | None = None,
     ) -> None:
-        if not isinstance(parameters, Parameters):
-            parameters = Parameters().updated(parameters or {})
-        self._parameters = parameters
+        self._parameters = parameters = as_parameters(parameters or {}, Parameters())
         self._scales = parameters.imu.gyro_scale, parameters.imu.accel_scale
         self._on_estimate, self._on_update = on_estimate, on_update
         self._counts = dict.fromkeys(COUNTS, 0)
@@ -102,11 +96,13 @@ class Navigator:
             raise InputError("an IMU sample needs 3 numbers of gyro and 3 of accel") from None
         if not (hypot(wx, wy, wz) < ANGULAR_RATE and hypot(ax, ay, az) < SPECIFIC_FORCE):
             self._counts["imu_invalid"] += 1
+            self._monitor.note_imu_fault("imu_invalid")
             return None
         if type(stamp_ns) is not int or stamp_ns.bit_length() > 63:
-            stamp_ns = _whole(stamp_ns)
+            stamp_ns = as_stamp(stamp_ns)
         sample = Sample(stamp_ns, (wx, wy, wz), (ax, ay, az), self._order.period_ns)
         if frame_id != self._imu_frame_id:
+            self._monitor.note_imu_fault("imu_frames")
             self._imu_frame_id = frame_id
             self._mountings.set_imu_frame(frame_id)
             self._remount()
@@ -115,6 +111,7 @@ class Navigator:
 
         released = self._order.resolve(sample)
         if released is None:
+            self._monitor.note_imu_fault("imu_order")
             return None
         jump, samples = released
         if jump is Jump.RESTART:
@@ -128,14 +125,14 @@ class Navigator:
     def add_frame(self, frame: Frame) -> None:
         """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
         offset_ns = round(self._parameters.camera.time_offset / NANOSECOND)
-        stamp_ns = _whole(frame.stamp_ns) + offset_ns
+        stamp_ns = as_stamp(frame.stamp_ns) + offset_ns
         if self._landmarks is None:
             self._counts["frames_no_map"] += 1
             return
         unknown = self._counts["landmarks_unknown"]
         sighting = sight(frame, stamp_ns, self._landmarks, self._parameters.noise, self._counts)
         if self._counts["landmarks_unknown"] > unknown:
-            self._monitor.note_unknown(frame.ids, self._landmarks)
+            self._monitor.note_unknown(listed(frame.ids), self._landmarks)
         self._monitor.note_frame(stamp_ns, sighting)
         if sighting is None:
             return
@@ -163,17 +160,16 @@ class Navigator:
 
     def set_landmarks(self, landmarks: Landmarks) -> None:
         """Replaces the map. If that moves the robot, its pose is acquired again."""
-        if not isinstance(landmarks, LandmarkMap):
-            landmarks = LandmarkMap(landmarks.keys(), np.array(list(landmarks.values()), object))
-        self._landmarks = landmarks
+        self._landmarks = as_map(landmarks)
 
     def set_transform(self, transform: Transform) -> None:
         """Adds a rigid mounting, as from /tf_static."""
         self._mountings.add(transform)
         self._remount()
 
-    def set_parameters(self, parameters: Parameters) -> None:
+    def set_parameters(self, parameters: Settings) -> None:
         """Changes gains and noise figures while running. Any other change is refused."""
+        parameters = as_parameters(parameters, self._parameters)
         old, new = self._parameters.flat(), parameters.flat()
         for declared in parameters.declarations():
             if not declared.live and old[declared.name] != new[declared.name]:
@@ -185,7 +181,7 @@ class Navigator:
 
     def reset(self, pose: Pose | None = None) -> None:
         """Starts over. Given the base frame's pose, starts from there and keeps the biases."""
-        self._first_pose = pose and Pose.checked(*pose)
+        self._first_pose = None if pose is None else as_pose(pose)
         if self._timeline and self._timeline.state:
             self._learnt = self._timeline.state
         if pose is None:
@@ -280,13 +276,3 @@ class Navigator:
             state = fusion.state
             estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
             self._on_update(Update(estimate, sighting, fusion.trust))
-
-
-def _whole(stamp_ns: int) -> int:
-    try:
-        stamp = operator.index(stamp_ns)
-    except TypeError:
-        raise InputError(f"a stamp must be integer nanoseconds, not {stamp_ns!r:.40}") from None
-    if stamp.bit_length() > 63:
-        raise InputError("a stamp must fit in 64 bits: is it in nanoseconds?")
-    return stamp

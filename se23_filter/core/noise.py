@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from se23_filter.core.parameters import Noise
-from se23_filter.core.types import Array, Quaternion
-from se23_filter.core.unrolled import rotate
+from se23_filter.core.types import Array, Vector
 
 # No measurement is trusted beyond this, so that no information matrix overflows its digits.
 SMALLEST_SIGMA = 1e-4  # m
@@ -25,7 +24,7 @@ def modelled_sigmas(points: Array, model: Noise) -> Array:
     return sigmas + model.floor
 
 
-def orientation_sigmas(orientation: Quaternion, line: Array, size: float) -> tuple[float, float]:
+def orientation_sigmas(normal: Vector, line: Array, size: float) -> tuple[float, float]:
     """How well a tag's rotation is measured about axes across and along the line of sight.
 
     Spin about that line moves the corners at first order. A tilt shortens the tag by the
@@ -33,6 +32,6 @@ def orientation_sigmas(orientation: Quaternion, line: Array, size: float) -> tup
     """
     distance = math.hypot(*line)
     spin = math.hypot(TAG_MOUNTING_NOISE, CORNER_NOISE * distance / size)
-    facing = float(line.dot(rotate(orientation, (0.0, 0.0, 1.0)))) / distance
+    facing = float(line.dot(normal)) / distance
     tilt = spin / math.sqrt(min(1 - facing**2 + spin, 1.0))
     return min(tilt, math.pi), min(spin, math.pi)

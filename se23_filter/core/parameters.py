@@ -80,6 +80,9 @@ class Noise(Group):
     along: float = declare(
         0.005, "Sigma along it grows by this times range squared.", "1/m", (0, 1), live=True
     )
+    factor: float = declare(
+        1.0, "Multiplies every position's sigmas, the input's own too.", "", (1e-3, 1e3), live=True
+    )
     tag_size: float = declare(
         0.15,
         "Sets the noise of orientations where the map has no size.",

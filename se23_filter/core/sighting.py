@@ -6,7 +6,7 @@ import numpy as np
 
 from se23_filter.core.pose import Pose
 from se23_filter.core.types import ZERO, Array, LandmarkId, Quaternion, Vector
-from se23_filter.core.unrolled import conjugate, matrix, multiply
+from se23_filter.core.unrolled import conjugate, matrix, multiply, rotate
 
 
 @dataclass(slots=True, eq=False)
@@ -26,6 +26,7 @@ class Sighting:
     sigmas: Array  # two rows: across and along those lines
     tags: list[int]  # which landmark each orientation belongs to
     attitudes: list[Quaternion]  # the attitude in the map that each orientation implies
+    normals: list[Vector]  # of the tags, as seen
     origin: Vector = ZERO  # of the sensor
 
     @property
@@ -61,5 +62,6 @@ class Sighting:
             points=self.points.dot(back) + sensor_in_imu.position,
             lines=self.lines.dot(back),
             attitudes=[multiply(attitude, imu_in_sensor) for attitude in self.attitudes],
+            normals=[rotate(sensor_in_imu.quaternion_xyzw, normal) for normal in self.normals],
             origin=sensor_in_imu.position,
         )

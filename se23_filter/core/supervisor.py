@@ -19,7 +19,7 @@ from se23_filter.core.covariance import widened
 from se23_filter.core.estimator import Fusion
 from se23_filter.core.evidence import CONTRADICTIONS_TO_REACQUIRE, LEAST_TAG_CREDIT
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.screening import is_surprising, misalignment, screen
+from se23_filter.core.screening import as_rival, flipped_rows, is_surprising, misalignment, screen
 from se23_filter.core.sighting import Sighting
 from se23_filter.core.state import ATTITUDE, POSITION, Sample, State
 from se23_filter.core.status import Mode
@@ -54,7 +54,7 @@ class Supervisor:
         if consensus and prior.evidence.given:
             prior = start.judged(prior, consensus, recent, self._parameters)
         # Once a frame has agreed, one that does not may be the odd one out: the gate decides.
-        elif not consensus or (prior.evidence.agreements and is_surprising(prior, consensus)):
+        elif not consensus or (prior.evidence.agreements and _is_odd(prior, sighting, consensus)):
             return self._track(prior, sighting, recent)
         return self._acquire(prior, sighting, consensus)
 
@@ -62,11 +62,12 @@ class Supervisor:
         """Screens a frame against the estimate, and corrects with what passes."""
         now_ns, evidence = prior.stamp_ns, prior.evidence
         whitened = equations.whitened(sighting, prior.motion, prior.anchor)
-        trust, rival, doubtful = screen(prior, sighting, whitened)
-        if rival and evidence.contradictions + 1 >= CONTRADICTIONS_TO_REACQUIRE:
+        trust, other_pose, doubtful = screen(prior, sighting, whitened)
+        rival = as_rival(prior, other_pose) if other_pose else None
+        if other_pose and rival and rival.frames >= CONTRADICTIONS_TO_REACQUIRE:
             if evidence.mode is Mode.ACQUIRING:  # no jump: it is the velocity that is wrong
-                return self._acquire(_lost(prior), sighting, rival)
-            return self._reacquire(prior, sighting, rival, recent)
+                return self._acquire(_lost(prior), sighting, other_pose)
+            return self._reacquire(prior, sighting, other_pose, recent)
         if sighting.tags and (trust is None or trust[sighting.tags].any()):
             agreed = trust is None or bool(trust[len(sighting.ids) :].any())
             evidence = evidence.credited(agreed=agreed)
@@ -77,7 +78,7 @@ class Supervisor:
             if evidence.is_out_of_patience(now_ns) and (doubtful or not trust.any()):
                 return Fusion(self._opened_up(prior, sighting), np.zeros_like(trust))
             if not trust.any():
-                evidence = evidence.rejected(now_ns, contradicted=bool(rival))
+                evidence = evidence.rejected(now_ns, rival)
                 return Fusion(replace(prior, evidence=evidence), trust)
 
         tracking = evidence.mode is Mode.TRACKING
@@ -137,6 +138,10 @@ class Supervisor:
 
 def _lost(state: State) -> State:
     return replace(state, evidence=state.evidence.lost(state.stamp_ns))
+
+
+def _is_odd(state: State, sighting: Sighting, consensus: Consensus) -> bool:
+    return is_surprising(state, consensus) or bool(flipped_rows(state, sighting))
 
 
 def _is_firm(state: State) -> bool:

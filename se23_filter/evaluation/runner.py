@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
+from se23_filter.core.monitor import WINDOW_NS
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Event, Recording
@@ -12,7 +13,7 @@ from se23_filter.core.status import Finding
 from se23_filter.evaluation.collector import Collector
 from se23_filter.evaluation.run_log import RunLog
 
-DIAGNOSIS_INTERVAL_NS = 10_000_000_000
+DIAGNOSIS_INTERVAL_NS = WINDOW_NS * 9 // 10  # so that nothing falls between two windows
 MOST_REFUSALS = 10  # that are reported
 logger = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ def save_biases(path: str | Path, gyro: Iterable[float], accel: Iterable[float])
     try:
         gyro, accel = _checked(gyro, accel)
     except InputError as error:
-        raise InputError(f"the biases are not saved to {path}: {error}") from None
+        raise InputError(f"cannot write {path}: {error}") from None
     write_file(
         Path(path).expanduser(),
         f"version: {VERSION}\ngyro: {list(gyro)}  # rad/s\naccel: {list(accel)}  # m/s^2\n",

@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from se23_filter.core.diagnosis.window import has_plausible_biases
 from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.parameters import Parameters
@@ -33,7 +34,7 @@ def with_saved_biases(parameters: Parameters) -> Parameters:
 
 
 class BiasStore:
-    """Saves the biases last seen while tracking. A thread writes, so a slow disk delays nothing."""
+    """Saves the plausible biases last seen while tracking. A thread writes, for slow disks."""
 
     def __init__(self, file: str) -> None:
         self._file = file
@@ -43,7 +44,7 @@ class BiasStore:
 
     def note(self, estimate: Estimate) -> None:
         if self._file and estimate.mode is Mode.TRACKING:
-            self._unsaved = estimate
+            self._unsaved = estimate if has_plausible_biases(estimate) else None
             if time.monotonic() - self._saved_at > _SAVE_PERIOD:
                 self._save()
 

@@ -10,12 +10,15 @@ POSITIONS = np.array([[2, 0, 0], [0, 3, 1], [-2, -1, 0], [1, -2, 2.0]])
 NO_FEATURES = "no landmark measurements"
 
 
-def at_rest(path, *, accel=9.81, scale=1.0, ids=(0, 1, 2, 3), late_ms=0, skip=(), mapped=True):
+def at_rest(
+    path, *, accel=9.81, scale=1.0, ids=(0, 1, 2, 3), late_ms=0, skip=(), skip_imu=(), mapped=True
+):
     """Four seconds of a 50 Hz IMU and four landmarks at 10 Hz."""
     entries = [(0, "/landmarks", bags.cloud(bags.points(range(4), POSITIONS)))] * mapped
     for step in set(range(200)).difference(skip):
         arrival, stamp = step * 20_000_000, bags.START_NS + step * 20_000_000
-        entries.append((arrival, "/imu", bags.imu(stamp, accel=(0, 0, accel))))
+        if step not in skip_imu:
+            entries.append((arrival, "/imu", bags.imu(stamp, accel=(0, 0, accel))))
         if step % 5 == 0:
             cloud = bags.cloud(bags.points(ids, scale * POSITIONS), bags.header(stamp, ""))
             entries.append((arrival + late_ms * 1_000_000, "/features", cloud))
@@ -48,6 +51,7 @@ def test_a_sound_bag_gets_its_figures_and_no_finding(tmp_path, check):
         ({"ids": (0, 1, 2, 77)}, "77"),
         ({"late_ms": 900}, "history"),
         ({"skip": range(100, 150)}, "silent for 1.02 s"),
+        ({"skip_imu": range(100, 200)}, "has stopped"),
         ({"mapped": False}, "no map"),
     ],
 )
@@ -81,3 +85,9 @@ def test_a_bag_without_an_imu_is_one_line_with_its_topics(tmp_path, capsys):
     assert main(["check", str(path)]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert line.endswith("its topics are: /tf (tf2_msgs/msg/TFMessage)")
+
+
+def test_a_bad_transform_is_a_finding(tmp_path, check):
+    links = [bags.transform(bags.header(0, a), b, (0, 0, 0), (0, 0, 0, 1)) for a, b in ("ab", "ba")]
+    entries = [(0, "/tf_static", bags.tf(*links)), (1, "/imu", bags.imu(bags.START_NS))]
+    assert "would close a loop" in check(bags.write_rosbag2(tmp_path / "bag", entries))[1][0]

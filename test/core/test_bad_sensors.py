@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.rig import Rig, assert_sound, feed, findings, interleaved, numbers, turned
 
-from se23_filter import InputError, LandmarkMap, Mode, Navigator, Pose
+from se23_filter import Frame, InputError, LandmarkMap, Mode, Navigator, Pose
 
 TURNING = Rig(velocity=(0.2, 0, 0), rate=(0, 0, 0.3))
 RESTING = Rig(gyro_bias=(0.01, -0.02, 0.005))
@@ -156,3 +156,52 @@ def test_the_callers_buffers_can_be_reused():
         navigator.add(item)
         (item.positions if hasattr(item, "ids") else item.gyro).fill(np.nan)
     assert numbers(navigator.estimate) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("unit", "codes"), [(1, []), (math.degrees(1), ["gyro_in_degrees"])])
+def test_fault_05_at_rest_a_good_gyros_noise_shows_its_unit(unit, codes):
+    rig, noise = Rig(gyro_bias=(0.002, -0.001, 0.001)), np.random.default_rng(0)
+    samples = [
+        s._replace(gyro=unit * noise.normal(s.gyro, 0.002), accel=noise.normal(s.accel, 0.02))
+        for s in rig.samples(0, 4)
+    ]
+    assert list(findings(run(rig, samples, rig.frames(0, 4)))) == codes
+
+
+def test_dropped_samples_are_named_while_they_are_recent():
+    samples = TURNING.samples(0, 8)
+    for sample in samples[200:240:2]:
+        sample.gyro[0] = math.nan
+    navigator = run(TURNING, samples[:400], TURNING.frames(0, 2))
+    assert "20 recent" in findings(navigator)["imu_invalid"]
+    feed(navigator, interleaved(samples[400:], TURNING.frames(2, 8)))
+    assert findings(navigator) == {}
+
+
+def test_two_imus_on_one_topic_are_named():
+    samples = [s._replace(frame_id=f"imu{i % 2}") for i, s in enumerate(TURNING.samples(0, 1))]
+    assert "imu_frames" in findings(run(TURNING, samples, TURNING.frames(0, 1)))
+
+
+def test_the_noise_factor_mends_a_detectors_own_sigmas():
+    noise, sigmas = np.random.default_rng(0), [[0.002] * 4] * 2
+    frames = [
+        Frame(frame.stamp_ns, frame.ids, noise.normal(frame.positions, 0.02), *sigmas)
+        for frame in TURNING.frames(0, 4)
+    ]
+    assert findings(run(TURNING, TURNING.samples(0, 4), frames))
+    mended = run(TURNING, TURNING.samples(0, 4), frames, {"noise.factor": 10})
+    assert findings(mended) == {}
+    TURNING.assert_near(mended.estimate, 0.5, 0.03)
+
+
+def test_an_estimate_that_never_settles_is_named():
+    frozen = {"estimator": "observer", "initial.mode": "given", "observer.k_w": 0}
+    rig = Rig(Pose(quaternion_xyzw=turned(0, 0, 30)))
+    assert "unsettled" in findings(run(rig, rig.samples(0, 11, 50), rig.frames(0, 11, 5), frozen))
+
+
+@pytest.mark.parametrize(("rate", "codes"), [(20, ["explicit_step"]), (200, [])])
+def test_algorithm1_asks_for_a_frame_at_every_sample(rate, codes):
+    rig, printed = Rig(), {"estimator": "algorithm1"}
+    assert list(findings(run(rig, rig.samples(0, 1), rig.frames(0, 1, rate), printed))) == codes

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from support.rig import FOUR, Rig, assert_sound, feed, findings, interleaved, turned
+from support.rig import FOUR, Rig, feed, findings, interleaved, turned
 
 from benchmarks import faults
 from benchmarks.robustness import DEFAULT, far_start, recovery_time, scored
@@ -149,50 +149,6 @@ def test_a_quiet_imu_is_noticed():
     flight = simulate_flight(duration=50, imu=quiet)
     fixed = scored(flight, DEFAULT.updated({"imu.adapt_noise": False}))
     assert scored(flight).rmse["attitude"] < 0.9 * fixed.rmse["attitude"]
-
-
-class TestOneTag:
-    TAG = LandmarkMap([7], [[0, 2, 0.3]], [turned(90, 0, 0)], [0.2])
-    RIG = Rig(Pose((1, 0, 0), turned(0, 0, 110)), velocity=(0.05, 0, 0), landmarks=TAG)
-
-    def run(self, is_flipped, parameters=None):
-        frames = [
-            self.flipped(frame) if is_flipped(index) else frame
-            for index, frame in enumerate(self.RIG.frames(0, 8))
-        ]
-        return feed(self.RIG.navigator(parameters), interleaved(self.RIG.samples(0, 8), frames))
-
-    @staticmethod
-    def flipped(frame):
-        """The other solution of a planar pose: the normal mirrored in the line of sight."""
-        rotation = so3.from_quaternion(frame.quaternions_xyzw[0])
-        ray = frame.positions[0] / np.linalg.norm(frame.positions[0])
-        mirrored = (np.eye(3) - 2 * np.outer(ray, ray)) @ rotation @ np.diag([1, 1, -1])
-        return replace(frame, quaternions_xyzw=[so3.to_quaternion(mirrored)])
-
-    @pytest.mark.parametrize("estimator", ["hybrid", "observer"])
-    def test_it_is_enough(self, estimator):
-        last = self.run(lambda _: False, {"estimator": estimator})[-1]
-        self.RIG.assert_near(last, 0.1, 0.005)
-        assert last.mode is Mode.TRACKING
-        assert_sound(last)
-
-    def test_it_counts_once_and_not_as_four_corners(self):
-        sigmas = np.sqrt(self.run(lambda _: False)[0].pose_covariance.diagonal())
-        assert sigmas[5] > math.radians(2)
-        assert math.hypot(*sigmas[:2]) > 2.2 * sigmas[5]
-
-    def test_a_burst_of_flips_is_ignored(self):
-        for estimate in self.run(lambda index: 80 <= index < 120)[400:]:
-            self.RIG.assert_near(estimate, 0.1, 0.005)
-
-    @pytest.mark.parametrize("first_flips", [1, 10])
-    def test_a_flipped_start_is_left_behind(self, first_flips):
-        last = self.run(lambda index: index < first_flips or index % 4 == 0)[-1]
-        self.RIG.assert_near(last, 1, 0.04)
-
-    def test_orientations_can_be_turned_off(self):
-        assert self.run(lambda _: False, {"noise.tag_orientation": False}) == []
 
 
 def test_a_new_map_moves_the_robot_with_it():

@@ -46,6 +46,15 @@ def test_ids_are_numbers_or_names():
     assert landmarks.rows(names) == [0, 0, 0, 0, 0, 2, 1, 3, -1, -1]
 
 
+def test_ids_may_be_a_column_as_opencv_gives_them():
+    navigator = Rig().navigator()
+    frame = Frame(0, np.array([[0], [1], [2], [99]]), FOUR)
+    assert feed(navigator, [frame, Rig().sample(0)])[0].position == pytest.approx(
+        (0, 0, 0), abs=1e-9
+    )
+    assert "99" in str(navigator.diagnose())
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -59,6 +68,12 @@ def test_ids_are_numbers_or_names():
         (lambda n: n.set_landmarks({1: (0, 0, 0), "1": (1, 1, 1)}), "1 more than once"),
         (lambda n: n.set_landmarks({1: (0, 0, 0), 2: (1, 1)}), "positions"),
         (lambda n: n.reset(Pose((0, 0, 0), (0, 0, 0, 0))), "not a rotation"),
+        (lambda n: n.reset((0, 0, 0)), "must be a `Pose"),
+        (lambda n: n.add_frame(Frame(0, 3, [[1, 2, 3]])), "ids must be a sequence"),
+        (lambda n: n.set_landmarks("map.csv"), "read_map"),
+        (lambda n: n.set_landmarks(np.zeros((4, 3))), "positions by id"),
+        (lambda n: n.set_parameters("paper"), "load_parameters"),
+        (lambda _: Navigator(None, {"map_file": "map.csv"}), "reads no files"),
     ],
 )
 def test_misuse_gets_a_clear_error(call, message):
@@ -97,7 +112,7 @@ def test_gains_change_while_running_and_structure_does_not():
     rig = Rig(Pose(quaternion_xyzw=turned(0, 0, 30)))
     navigator = rig.navigator({"estimator": "observer", "initial.mode": "given", "observer.k_w": 0})
     assert rig.errors(feed(navigator, rig.inputs(0, 1))[-1])[0] > 29
-    navigator.set_parameters(navigator.parameters.updated({"observer.k_w": 30}))
+    navigator.set_parameters({"observer.k_w": 30})
     assert rig.errors(feed(navigator, rig.inputs(1, 2))[-1])[0] < 1
     with pytest.raises(InputError, match="estimator cannot change"):
         navigator.set_parameters(navigator.parameters.updated({"estimator": "hybrid"}))

@@ -203,3 +203,32 @@ def test_a_slow_imu_is_no_gap_but_is_remarked_on():
     assert counts["imu_gaps"] <= 1
     assert len(estimates) == 36
     assert set(findings(navigator)) == {"imu_rate"}
+
+
+@pytest.mark.parametrize(("seconds", "code"), [(0.8, "delay"), (100, "clocks")])
+def test_one_faulty_camera_of_two_is_named(seconds, code):
+    rig = Rig()
+    second = [
+        replace(frame, stamp_ns=frame.stamp_ns - round(seconds * 1e9), frame_id="rear")
+        for frame in rig.frames(0, 3, 5)
+    ]
+    inputs = rig.inputs(0, 3)
+    for index, frame in enumerate(second):
+        inputs.insert(45 * index + 2, frame)
+    navigator = rig.navigator({"camera.frame": "rear"})
+    feed(navigator, inputs)
+    assert list(findings(navigator)) == [code]
+
+
+def test_rare_frames_that_are_too_late_are_named():
+    rig = Rig()
+    navigator = rig.navigator()
+    feed(navigator, interleaved(rig.samples(0, 9), rig.frames(0, 8, 0.4), 0.8))
+    assert list(findings(navigator)) == ["delay"]
+
+
+def test_an_imu_that_stops_is_named():
+    rig = Rig()
+    navigator = rig.navigator()
+    feed(navigator, interleaved(rig.samples(0, 2), rig.frames(0, 9)))
+    assert list(findings(navigator)) == ["imu_stopped"]

@@ -74,7 +74,7 @@ def test_a_fault_that_passes_is_still_among_the_findings():
         return stamp, replace(item, ids=[*item.ids[:6], *"abcdef"]) if faulty else item
 
     log = run_navigator(with_events(flight, (misnamed(*e) for e in flight.events())), Parameters())
-    assert [stamp for stamp, found in log.findings if "unknown" in found.code] == [10e9]
+    assert [stamp for stamp, found in log.findings if "unknown" in found.code] == [13.5e9]
 
 
 @pytest.mark.parametrize("stray_ns", [0, 2 * 10**18])
@@ -105,3 +105,12 @@ def test_estimates_do_not_pile_up():
     run_navigator(simulate_flight(duration=10), Parameters(), count, detailed=True)
     assert len(alive) == 2
     assert alive[1] <= alive[0] + 10
+
+
+@pytest.mark.parametrize("second", [1, 6, 11])
+def test_a_passing_fault_is_found_wherever_it_lies(second):
+    flight = simulate_flight(duration=20, imu_rate=50, frame_rate=5)
+    events = list(flight.events())
+    kept = [event for event in events if not 0 < (event[0] - events[0][0]) / 1e9 - second < 0.5]
+    log = run_navigator(replace(flight, events=lambda: iter(kept)), Parameters())
+    assert [finding.code for _, finding in log.findings] == ["imu_gap"]

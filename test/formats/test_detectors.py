@@ -8,7 +8,7 @@ from support import bags
 from se23_filter.core import limits, so3
 from se23_filter.core.errors import InputError
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.formats.messages.common import read_imu, read_transforms
+from se23_filter.formats.messages.common import read_imu, read_transform
 from se23_filter.formats.messages.detectors import ADAPTERS
 
 MAP = LandmarkMap([3, 7, "dock"], np.eye(3))
@@ -133,6 +133,6 @@ def test_fault_14_an_imu_stamp_is_exact():
 
 def test_transforms_are_normalised_and_a_faulty_one_is_named():
     good = bags.transform(HEAD, "lens", (1, 2, 3), (0, 0, 0, 2))
-    assert read_transforms(bags.tf(good)) == [("camera", "lens", ((1, 2, 3), (0, 0, 0, 1)))]
+    assert read_transform(good) == ("camera", "lens", ((1, 2, 3), (0, 0, 0, 1)))
     with pytest.raises(InputError, match=r"from 'camera' to 'lens'.*not a rotation"):
-        read_transforms(bags.tf(bags.transform(HEAD, "lens", (1, 2, 3), (0, 0, 0, 0))))
+        read_transform(bags.transform(HEAD, "lens", (1, 2, 3), (0, 0, 0, 0)))

@@ -218,3 +218,10 @@ def test_a_doubtful_map_is_refused(content, cause):
 def test_a_missing_map_and_a_folder_are_named(tmp_path):
     assert refusal(read_map, tmp_path / "no.csv").endswith("no.csv: No such file or directory")
     assert refusal(read_map, tmp_path).startswith(f"cannot read {tmp_path}")
+
+
+def test_a_typed_map_keeps_a_short_last_line(tmp_path, caplog):
+    rows = [f"{name},1.25,1.25,1.25" for name in range(12)]
+    (tmp_path / "map.csv").write_text("\n".join(["id,x,y,z", *rows, "12,1.25,1.25,1.5"]))
+    assert read_map(tmp_path / "map.csv").positions[12, 2] == 1.5
+    assert "may be cut short" in caplog.text

@@ -124,7 +124,7 @@ def test_biases_come_back_exactly(tmp_path):
 
 def test_impossible_biases_do_not_replace_good_ones(tmp_path):
     save_biases(tmp_path / "b", (1, 2, 3), (4, 5, 6))
-    assert "not saved" in refusal(save_biases, tmp_path / "b", (math.nan, 0, 0), (0, 0, 0))
+    assert "cannot write" in refusal(save_biases, tmp_path / "b", (math.nan, 0, 0), (0, 0, 0))
     assert load_biases(tmp_path / "b") == ((1, 2, 3), (4, 5, 6))
 
 

@@ -32,3 +32,11 @@ def test_a_failure_to_save_is_a_warning(tmp_path, caplog):
     [warning] = caplog.messages
     assert "not saved" in warning
     assert "biases.yaml" in warning
+
+
+def test_biases_that_have_absorbed_a_fault_are_not_saved(tmp_path):
+    store = bias_store.BiasStore(str(tmp_path / "biases.yaml"))
+    store.note(estimate(Mode.TRACKING, 0.25))
+    store.note(estimate(Mode.TRACKING, 8.7))
+    store.close()
+    assert not list(tmp_path.iterdir())

@@ -32,6 +32,12 @@ def test_a_bad_start_is_one_line(domain, parameters, cause):
     assert cause in refusal(domain, ros_arguments(parameters))
 
 
+def test_an_argument_that_ros_would_pass_over_is_refused(domain):
+    with Process([*NODE, "map_file:=tags.yaml"], domain) as process:
+        assert process.wait() == 2
+        assert "--ros-args" in process.lines("unknown argument 'map_file:=tags.yaml'")[0]
+
+
 def test_fault_15_a_nan_in_the_map_is_refused_with_its_line(domain, tmp_path):
     path = tmp_path / "map.csv"
     path.write_text("id,x,y,z\n1,0,0,0\n2,nan,0,1\n3,1,1,1\n")

@@ -15,7 +15,7 @@ from se23_filter.core.inputs import Frame, ImuSample, Transform
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.pose import Pose
 from se23_filter.formats.messages.clouds import read_frame, read_landmarks
-from se23_filter.formats.messages.common import read_imu, read_pose, read_transforms, stamp_ns, xyz
+from se23_filter.formats.messages.common import read_imu, read_pose, read_transform, stamp_ns, xyz
 from se23_filter.simulation.flight import simulate_flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
 from se23_filter.simulation.source import load_source
@@ -119,7 +119,7 @@ def test_a_bag_gives_all_its_static_transforms_to_a_late_listener(tmp_path, list
         wait_for(lambda: replay.lines("Played 9"), "one lap")
         static, imu = listener.listen(tf_type, "/tf_static", LATCHED), listener.listen(Imu, "imu")
         listener.wait(lambda: static and imu, "the transforms and the IMU")
-    assert read_transforms(static[0]) == mountings
+    assert list(map(read_transform, static[0].transforms)) == mountings
     assert imu[0].header.frame_id == "imu"
 
 

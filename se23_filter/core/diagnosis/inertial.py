@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from se23_filter.core import so3
 from se23_filter.core.diagnosis.window import LARGE_GYRO_BIAS, Window
 from se23_filter.core.status import Finding
+from se23_filter.core.types import median
 from se23_filter.core.unrolled import conjugate, matrix, multiply
 
 _FEWEST_SAMPLES = 10
 _DEGREES = math.degrees(1)
 _FASTEST_GYRO = 40.0  # rad/s: past the 2000 degrees a second that common gyros span
 _FASTEST_ROBOT = 8.0  # rad/s, kept up for seconds
+_JITTER_SAMPLES = 40
+_LARGE_GYRO_JITTER = 0.04  # rad/s, from sample to sample: ten times a cheap gyro's
 _LARGE_TILT = math.radians(6)
 _WRONG_UP = math.radians(30)
 
 
 def causes(window: Window) -> Iterator[Finding]:
     """What the readings show by themselves, or against the landmarks."""
-    if window.is_well or len(window.imu[0]) < _FEWEST_SAMPLES:
+    if (window.is_well and not _gyro_jitters(window)) or len(window.imu[0]) < _FEWEST_SAMPLES:
         return
     units = [*_accel_units(window), *_gyro_units(window)]
     yield from units or _gravity_direction(window)
@@ -78,13 +81,24 @@ def _gyro_units(window: Window) -> Iterator[Finding]:
     else:
         measured, seen = turns
         in_degrees = measured > LARGE_GYRO_BIAS and measured > _DEGREES / 6 * seen
-    if in_degrees:
+    if in_degrees or _gyro_jitters(window):
         yield Finding(
             "gyro_in_degrees",
             f"The gyro reads {typical:.3g}, far more than the robot turns in rad/s: "
             "it is in degrees a second.",
             f"Set imu.gyro_scale to {window.parameters.imu.gyro_scale / _DEGREES:.6g}.",
         )
+
+
+def _gyro_jitters(window: Window) -> bool:
+    """At rest only the noise shows the unit. Real vibration shakes the accelerometer far more."""
+    latest = islice(reversed(window.monitor.samples), _JITTER_SAMPLES)
+    readings = np.array([(*sample.gyro, *sample.accel) for sample in latest])
+    if len(readings) < _JITTER_SAMPLES:
+        return False
+    gyro, accel = np.linalg.norm(np.diff(readings, 3, axis=0).reshape(-1, 2, 3), axis=2).T
+    white = math.sqrt(3 * 20)  # what three axes and third differences make of a sigma
+    return median(gyro) > max(white * _LARGE_GYRO_JITTER, 2 * median(accel))
 
 
 def _turns(window: Window) -> tuple[float, float] | None:
@@ -111,7 +125,7 @@ def _gravity_direction(window: Window) -> Iterator[Finding]:
     ]
     if len(ups) < 3:
         return
-    x, y, z = np.mean(ups, axis=0)
+    x, y, z = np.median(ups, axis=0)  # one tag may hang upside down
     angle = math.atan2(math.hypot(x, y), z)
     if angle > _WRONG_UP:
         how = "upside down" if angle > math.pi - _WRONG_UP else "turned"

@@ -3,22 +3,65 @@
 from collections.abc import Iterator
 
 from se23_filter.core.diagnosis.window import Window
-from se23_filter.core.status import Finding
+from se23_filter.core.monitor import Arrival
+from se23_filter.core.status import Finding, Mode
 from se23_filter.core.types import NANOSECOND
 from se23_filter.core.waiting_room import LONGEST_WAIT_NS
 
 _OTHER_CLOCK_NS = 10_000_000_000
 _SLOW_IMU = 19.0  # Hz
-_MANY_DROPPED = 0.01
+_STOPPED_NS = 500_000_000
+_MANY_FAULTS = 0.01
+_ONE_DRIVER = "Check that one driver publishes the topic"
+_IMU_FAULTS = {
+    "imu_order": (
+        "were dropped for repeated or disordered stamps",
+        f"{_ONE_DRIVER}, and that it stamps each sample.",
+    ),
+    "imu_invalid": ("were dropped for values that are not finite", "Check the IMU's driver."),
+    "imu_frames": ("had another frame_id than the one before", f"{_ONE_DRIVER}."),
+}
 
 
 def causes(window: Window) -> Iterator[Finding]:
-    """Frames that are dropped for their stamps."""
+    """Frames that are dropped for their stamps, or that come too seldom."""
+    cameras: dict[str, list[Arrival]] = {}
+    for arrival in window.arrivals:
+        cameras.setdefault(arrival.sighting.frame_id if arrival.sighting else "", []).append(
+            arrival
+        )
+    found = {each.code: each for arrivals in cameras.values() for each in _lag(window, arrivals)}
+    yield from found.values()
+
+    now_ns = window.monitor.now_ns
+    for arrivals in cameras.values():
+        stamps = [arrival.stamp_ns for arrival in arrivals if arrival.now_ns == now_ns]
+        if len(stamps) > 2 and stamps[-2] - stamps[1] > _STOPPED_NS:
+            yield Finding(
+                "imu_stopped",
+                f"The IMU has stopped at {_seconds(now_ns)} s, while frames go on.",
+                "Check its driver and its cable.",
+            )
+            break
+
+    if window.parameters.estimator == "algorithm1":
+        status = window.monitor.status(Mode.TRACKING)
+        if 0 < status.frame_rate < status.imu_rate / 2:
+            yield Finding(
+                "explicit_step",
+                f"algorithm1 needs a frame at every IMU sample, and gets {status.frame_rate:.3g} "
+                "a second: its steps oscillate or diverge.",
+                "Use the observer, which is the same design made stable.",
+            )
+
+
+def _lag(window: Window, arrivals: list[Arrival]) -> Iterator[Finding]:
     # Frames that came while the IMU was silent share one time, and count once.
-    lags = sorted({now: (now - stamp, now, stamp) for now, stamp, _ in window.arrivals}.values())
-    if len(lags) < 3:
+    lags = {now: (now - stamp, now, stamp) for now, stamp, _ in reversed(arrivals)}
+    if len(lags) < 2:
         return
-    lag_ns, now_ns, stamp_ns = lags[len(lags) // 2]
+    ordered = sorted(lags.values(), key=lambda lag: abs(lag[0]))
+    lag_ns, now_ns, stamp_ns = ordered[(len(lags) - 1) // 2]
     lag, history = lag_ns * NANOSECOND, window.parameters.history
     if lag_ns > _OTHER_CLOCK_NS or lag_ns < -LONGEST_WAIT_NS:
         yield Finding(
@@ -47,19 +90,10 @@ def remarks(window: Window) -> Iterator[Finding]:
         yield Finding(
             "imu_rate", f"The IMU runs at only {rate:.3g} Hz.", "Set its driver to 100 Hz or more."
         )
-    counts = window.monitor.counts
-    for code, names, fault, advice in (
-        (
-            "imu_order",
-            ("imu_duplicate", "imu_out_of_order", "imu_stray"),
-            "repeated or disordered stamps",
-            "Check that one driver publishes the topic, and that it stamps each sample.",
-        ),
-        ("imu_invalid", ("imu_invalid",), "values that are not finite", "Check the IMU's driver."),
-    ):
-        dropped = sum(counts[name] for name in names)
-        if dropped > max(_MANY_DROPPED * counts["imu_samples"], 2):
-            yield Finding(code, f"{dropped} IMU samples were dropped for {fault}.", advice)
+    faults = window.monitor.recent_imu_faults()
+    for code, (fault, advice) in _IMU_FAULTS.items():
+        if faults[code] > 2 and faults[code] > _MANY_FAULTS * len(window.monitor.recent_samples()):
+            yield Finding(code, f"{faults[code]} recent IMU samples {fault}.", advice)
 
 
 def _seconds(stamp_ns: int) -> str:

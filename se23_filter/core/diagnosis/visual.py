@@ -1,18 +1,13 @@
-"""Faults of the landmarks: the map, transforms, ids, scale, geometry."""
+"""Faults of the landmarks: the map, transforms, ids, geometry."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-import numpy as np
-
-from se23_filter.core.consensus import distances
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding, Mode
-from se23_filter.core.types import median
+from se23_filter.core.types import NANOSECOND, LandmarkId
 
-_SCALE_TOLERANCE = 0.03
-_FEWEST_PAIRS = 7
 _MANY_REJECTED = 0.1
-_MOST_COMPARED = 20
+_LONGEST_SETTLING = 10.0  # s
 
 
 def causes(window: Window) -> Iterator[Finding]:
@@ -34,18 +29,26 @@ def causes(window: Window) -> Iterator[Finding]:
                 "Publish it on /tf_static, or set camera.frame, camera.position and "
                 "camera.quaternion_xyzw.",
             )
-    yield from _scale(window)
 
 
 def symptoms(window: Window) -> Iterator[Finding]:
     """Why there is no good estimate, where no cause was found."""
     used, rejected = window.monitor.recent_outcomes()
     mode = window.estimate.mode if window.estimate else Mode.WAITING
-    if rejected > max(_MANY_REJECTED * (used + rejected), 10):
+    since_ns, losses = window.monitor.acquiring_since_ns, window.monitor.recent_losses()
+    acquiring = 0.0 if since_ns is None else (window.monitor.now_ns - since_ns) * NANOSECOND
+    if len(losses) > 1:
+        yield Finding(
+            "lost",
+            f"The pose was lost {len(losses)} times in half a minute, on seeing "
+            f"{_names({name for ids in losses for name in ids})}.",
+            "Check those landmarks in the map, the detector's tag size, and the mountings.",
+        )
+    elif rejected > max(_MANY_REJECTED * (used + rejected), 10):
         yield Finding(
             "rejections",
             f"{rejected} of the last {used + rejected} measurements were rejected.",
-            "Check the map, the mountings and camera.time_offset; then raise the noise figures.",
+            "Check the map, the mountings and camera.time_offset; then raise noise.factor.",
         )
     elif mode is Mode.COASTING:
         yield Finding(
@@ -53,13 +56,19 @@ def symptoms(window: Window) -> Iterator[Finding]:
             "No landmark has been used for over a second: the estimate drifts with the IMU.",
             "Check the detector, or put up more landmarks here.",
         )
+    elif acquiring > _LONGEST_SETTLING and window.attitudes:
+        yield Finding(
+            "unsettled",
+            f"The estimate has not settled in {acquiring:.0f} s, though the frames fix the pose.",
+            "Use the default gains. The paper's can stay metres off unless funnel.delta is 2.",
+        )
     elif mode is not Mode.TRACKING and len(window.arrivals) >= 10 and not window.attitudes:
         most = max((len(sighting.ids) for sighting in window.sightings), default=0)
-        why = (
-            f"at most {most} of the map's landmarks are seen at once"
-            if most < 3
-            else "the landmarks lie in a line, are too close together, or do not match the map"
-        )
+        why = "the landmarks lie in a line, are too close together, or do not match the map"
+        if most == 0:
+            why = "they are empty, their ids are unknown, or their values are not finite"
+        elif most < 3:
+            why = f"at most {most} of the map's landmarks are seen at once"
         yield Finding(
             "geometry",
             f"No frame fixes the pose: {why}.",
@@ -70,10 +79,9 @@ def symptoms(window: Window) -> Iterator[Finding]:
 def remarks(window: Window) -> Iterator[Finding]:
     """What is worth knowing even while all goes well."""
     if unknown := window.monitor.recent_unknown_ids():
-        names = ", ".join(f"{name!s:.40}" for name in sorted(unknown, key=str)[:8])
         yield Finding(
             "unknown_ids",
-            f"Ids that the map lacks are seen: {names}{', ...' if len(unknown) > 8 else ''}.",
+            f"Ids that the map lacks are seen: {_names(unknown)}.",
             "Add them to the map, or check that the detector names them as the map does.",
         )
     mountings = window.mountings
@@ -82,27 +90,11 @@ def remarks(window: Window) -> Iterator[Finding]:
             "imu_not_mounted",
             f"There is no transform from '{mountings.imu_frame}' to '{mountings.base_frame}', "
             "so they are taken to be one frame.",
-            "Publish it on /tf_static, or set imu.position and imu.quaternion_xyzw.",
+            "Publish it on /tf_static, or set imu.position and imu.quaternion_xyzw. If the robot's "
+            "frame has another name, or is the IMU's, set frames.base.",
         )
 
 
-def _scale(window: Window) -> Iterator[Finding]:
-    """Distances between landmarks do not depend on the pose, so they show the scale alone."""
-    ratios: list[float] = []
-    for sighting in window.sightings:
-        count = min(len(sighting.ids), _MOST_COMPARED)
-        mapped, seen = distances(sighting.landmarks[:count]), distances(sighting.points[:count])
-        variances = sighting.variances[:count]
-        telling = np.triu(mapped**2 > 100 * (variances + variances[:, None]))
-        ratios += (seen[telling] / mapped[telling]).tolist()
-    if len(ratios) < _FEWEST_PAIRS:
-        return
-    # Wrong ids scatter the ratios; a wrong scale gathers them away from one.
-    scale = median(ratios)
-    gathered = np.mean(np.abs(np.array(ratios) - scale) < min(abs(scale - 1) / 2, scale / 10))
-    if abs(scale - 1) > _SCALE_TOLERANCE and scale > 0 and gathered > 0.7:
-        yield Finding(
-            "scale",
-            f"Measured distances are {scale:.4g} times the map's.",
-            f"Multiply the detector's tag size by {1 / scale:.3g}, or check the map's units.",
-        )
+def _names(ids: Collection[LandmarkId]) -> str:
+    names = ", ".join(f"{name!s:.40}" for name in sorted(ids, key=str)[:8])
+    return f"{names}, ..." if len(ids) > 8 else names

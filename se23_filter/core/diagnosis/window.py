@@ -22,6 +22,12 @@ _FRAMES = 8
 _FRAMES_WHEN_WELL = 2
 
 
+def has_plausible_biases(estimate: Estimate) -> bool:
+    """Larger ones have absorbed a wrong unit or mounting."""
+    gyro, accel = math.hypot(*estimate.gyro_bias), math.hypot(*estimate.accel_bias)
+    return gyro < LARGE_GYRO_BIAS and accel < LARGE_ACCEL_BIAS
+
+
 @dataclass(frozen=True)
 class Window:
     """Each view is worked out once, and only if a diagnosis needs it."""
@@ -76,8 +82,5 @@ class Window:
     def is_well(self) -> bool:
         """Whether it does so with plausible biases. Then the costly checks are spared."""
         return (
-            self.estimate is not None
-            and self.is_tracking
-            and math.hypot(*self.estimate.gyro_bias) < LARGE_GYRO_BIAS
-            and math.hypot(*self.estimate.accel_bias) < LARGE_ACCEL_BIAS
+            self.estimate is not None and self.is_tracking and has_plausible_biases(self.estimate)
         )

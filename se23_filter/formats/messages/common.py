@@ -56,8 +56,3 @@ def read_transform(stamped: Message) -> Transform:
         return Transform(parent, child, read_pose(stamped.transform))
     except InputError as error:
         raise InputError(f"in the transform from {parent!r} to {child!r}, {error}") from None
-
-
-def read_transforms(message: Message) -> list[Transform]:
-    """A tf2_msgs/TFMessage. To keep the sound ones beside a faulty one, use `read_transform`."""
-    return [read_transform(stamped) for stamped in message.transforms]

@@ -169,7 +169,9 @@ class _Body:
         if not usual or digits >= min(usual):
             return False
         # Fewer digits than any row above: telling where those are many, or all written alike.
-        if len(usual) >= _ROWS_COMPARED // 2 or (len(usual) >= 5 and min(usual) == max(usual)):
+        # Maps are typed by hand, so there it tells nothing.
+        alike = len(usual) >= 5 and min(usual) == max(usual)
+        if STAMP in self.layout.headings and (alike or len(usual) >= _ROWS_COMPARED // 2):
             return True
         self._warn(line, f"the file ends in {quoted(row[last])}, which may be cut short")
         return False
