@@ -63,7 +63,7 @@ def with_wrong_ids(recording: Recording, share: float, seed: int = 0) -> Recordi
     return with_events(recording, events)
 
 
-def with_kidnapping(recording: Recording, seconds: float, yaw: float, shift: list) -> Recording:
+def with_kidnapping(recording: Recording, seconds: float, angles: list, shift: list) -> Recording:
     """From then on the room, and the robot in it, stand turned and shifted in the map.
 
     The IMU feels nothing, and the filter's pose is suddenly wrong by that much.
@@ -71,9 +71,9 @@ def with_kidnapping(recording: Recording, seconds: float, yaw: float, shift: lis
     truth, landmarks = recording.truth, recording.landmarks
     assert truth is not None
     assert landmarks is not None
-    when_ns, turn = stamp_at(recording, seconds), so3.exp([0, 0, yaw])
+    when_ns, turn = stamp_at(recording, seconds), so3.exp(angles)
     after = (truth.stamps_ns >= when_ns)[:, None]
-    quaternions = [multiply(exp((0, 0, yaw)), q) for q in truth.quaternions_xyzw.tolist()]
+    quaternions = [multiply(exp(angles), q) for q in truth.quaternions_xyzw.tolist()]
     moved_truth = Trajectory(
         truth.stamps_ns,
         np.where(after, truth.positions @ turn.T + shift, truth.positions),

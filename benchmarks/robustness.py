@@ -1,6 +1,7 @@
 """Convergence from far starts, recovery from losses, and the honesty of the covariance."""
 
 import math
+from itertools import repeat
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from benchmarks import faults, scenes
 from se23_filter.core.inputs import Frame
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
+from se23_filter.core.start import LEVEL_MAP_TILT
 from se23_filter.core.unrolled import exp, multiply
 from se23_filter.evaluation import metrics
 from se23_filter.evaluation.runner import run_navigator
@@ -72,7 +74,9 @@ def main() -> None:
     for flight in scenes.FLIGHTS:
         outliers, clean = scenes.load(flight, "outliers"), scenes.load(flight, "camera")
         blackout = recovery_time(faults.with_blackout(outliers, 30, 60), 60)
-        kidnapping = recovery_time(faults.with_kidnapping(outliers, 30, 2.5, [20, -10, 3]), 30)
+        kidnapping = recovery_time(
+            faults.with_kidnapping(outliers, 30, [0, 0, 2.5], [20, -10, 3]), 30
+        )
         wrong = scored(faults.with_wrong_ids(clean, 0.4)).rmse["position"]
         print(
             f"{flight[:5]}: back {blackout:.2f} s after a blackout and {kidnapping:.2f} s after a "
@@ -80,9 +84,15 @@ def main() -> None:
             "times the position error (1.5)"
         )
 
+    level = [simulate_flight(seed, 30) for seed in range(25)]
+    tilts = np.random.default_rng(0).normal(0, LEVEL_MAP_TILT, (len(level), 3))
+    tilted = list(map(faults.with_kidnapping, level, repeat(0), tilts, repeat([0, 0, 0])))
     for parameters in (DEFAULT, OBSERVER):
-        nees = np.mean([scored(simulate_flight(seed, 30), parameters).nees for seed in range(25)])
-        print(f"{parameters.estimator}, NEES over 25 simulated flights: {nees:.2f} (0.8 to 1.25)")
+        drawn, flat = (np.mean([scored(f, parameters).nees for f in fs]) for fs in (tilted, level))
+        print(
+            f"{parameters.estimator}, NEES over 25 simulated flights: {drawn:.2f} in maps tilted "
+            f"as the filter expects (0.8 to 1.25), {flat:.2f} in level ones"
+        )
 
 
 def _print(name: str, result: metrics.Score) -> None:

@@ -58,7 +58,7 @@ def test_the_flight_that_starts_with_nothing_in_view():
 def test_recovery_with_a_fifth_of_the_ids_wrong():
     recording = faults.until(scenes.load("V1_02_medium", "outliers"), 55)
     assert recovery_time(faults.with_blackout(recording, 20, 50), 50) <= 2
-    assert recovery_time(faults.with_kidnapping(recording, 15, 2.5, [20, -10, 3]), 15) <= 2
+    assert recovery_time(faults.with_kidnapping(recording, 15, [0, 0, 2.5], [20, -10, 3]), 15) <= 2
 
 
 def test_two_fifths_of_the_ids_wrong():

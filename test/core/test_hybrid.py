@@ -50,7 +50,7 @@ def test_it_is_back_soon_after_a_blackout_with_wrong_ids():
 
 def test_it_is_back_soon_after_a_kidnapping_with_wrong_ids():
     flight = faults.with_wrong_ids(simulate_flight(duration=15), 0.2)
-    assert 0 < recovery_time(faults.with_kidnapping(flight, 10, 3.0, [30, 5, -2]), 10) < 2
+    assert 0 < recovery_time(faults.with_kidnapping(flight, 10, [0, 0, 3.0], [30, 5, -2]), 10) < 2
 
 
 def test_a_start_far_faster_than_expected():
