@@ -20,7 +20,7 @@ from se23_filter.core.recording import Recording
 from se23_filter.formats.results import states_csv
 from se23_filter.simulation.flight import simulate_flight
 
-ROUNDS = 5
+ROUNDS = 15
 V2_01_SECONDS = 114
 
 

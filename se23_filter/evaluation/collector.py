@@ -16,7 +16,7 @@ from se23_filter.evaluation.run_log import Details, Updates
 COVARIANCE_INTERVAL_NS = 100_000_000  # the longest that goes by without one
 
 # Estimates never change, and reading many in one go costs half of reading each as it comes.
-_BATCH = 500
+_BATCH = 200
 _packed = Struct("16d").pack
 
 

@@ -48,7 +48,7 @@ def outcome(reader, content):
 
 @contextlib.contextmanager
 def careful_only():
-    with mock.patch.object(rows, "parse_clean", return_value=None):
+    with mock.patch.multiple(rows, parse_clean=lambda *_: None, parse_fixed_point=lambda *_: None):
         yield
 
 
@@ -86,13 +86,15 @@ def test_any_way_to_save_a_table_reads_back_exactly(
     changes=st.lists(st.tuples(st.integers(0, 3), st.integers(0, 4), odd_cells), max_size=2),
     delimiter=st.sampled_from(",;\t "),
     z=st.sampled_from(["3e-1", "0.30"]),
+    block=st.sampled_from([1, 2**18]),
 )
-def test_the_vectorised_paths_agree_with_the_careful_one(changes, delimiter, z):
+def test_the_vectorised_paths_agree_with_the_careful_one(changes, delimiter, z, block):
     table = [[str(START_NS + 50_000_000 * k), str(k), "1.5", "-2", z] for k in range(4)]
     for row, column, cell in changes:
         table[row][column] = cell
     content = joined([HEADER, *table], delimiter)
-    fast = outcome(read_features, content)
+    with mock.patch.object(text, "BLOCK_CHARACTERS", block):
+        fast = outcome(read_features, content)
     with careful_only():
         assert outcome(read_features, content) == fast
 

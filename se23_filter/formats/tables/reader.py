@@ -87,6 +87,17 @@ class _Body:
         self._note: tuple[int, str, InputError] | None = None
 
     def add(self, block: Block) -> None:
+        if block.first_line >= self.layout.first_line and (
+            arrays := rows.parse_fixed_point(block.text, self.layout)
+        ):
+            count = len(next(iter(arrays.values())))
+            self._keep(arrays, block.first_line + np.arange(count))
+            self._last_line = block.first_line + count - 1
+            self._remember(block.text.rsplit("\n", _ROWS_COMPARED + 1)[-_ROWS_COMPARED - 1 : -1])
+        else:
+            self._add_lines(block)
+
+    def _add_lines(self, block: Block) -> None:
         first = max(block.first_line, self.layout.first_line)
         lines = block.lines()[first - block.first_line :]
         self._last_line = first + len(lines) - 1
@@ -96,7 +107,7 @@ class _Body:
                 self._keep(arrays, np.arange(first, first + len(lines)))
             else:
                 self._add_carefully(first, lines)
-            self._recent = (self._recent + lines[-_ROWS_COMPARED:])[-_ROWS_COMPARED:]
+            self._remember(lines)
         if unended is not None:
             self._add_unended(self._last_line, unended)
 
@@ -111,6 +122,9 @@ class _Body:
             for column in self.layout.headings
         }
         return Table(self.name, self.layout, arrays, np.concatenate(self._lines))
+
+    def _remember(self, lines: list[str]) -> None:
+        self._recent = (self._recent + lines[-_ROWS_COMPARED:])[-_ROWS_COMPARED:]
 
     def _keep(self, arrays: rows.Arrays, lines: NDArray[Any]) -> None:
         if self._note:

@@ -2,8 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -64,9 +64,29 @@ def is_unfinished(row: Sequence[str], layout: Layout) -> bool:
     return len(row) == last + 1 and _UNFINISHED_NUMBER.fullmatch(row[last]) is not None
 
 
+def parse_fixed_point(text: str, layout: Layout) -> Arrays | None:
+    """What `parse_row` would give, if the text is whole lines of plain decimals. Otherwise None."""
+    if layout.decimal_mark != "." or not text.endswith("\n"):
+        return None
+    with _attempt():
+        digits, places = fixed_point.split(text, layout.delimiter, layout.width)
+        arrays: Arrays = {}
+        for column, (at, _) in layout.headings.items():
+            if column not in (STAMP, ID):
+                arrays[column] = fixed_point.scaled(digits[:, at], places[:, at])
+            elif places[:, at].any():
+                return None
+            else:
+                arrays[column] = _finish(digits[:, at], column)
+        return arrays
+    return None
+
+
 def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
     """What `parse_row` would give, if every line is a plain row. Otherwise None."""
-    text = "".join(lines)
+    text = "\n".join([*lines, ""])
+    if arrays := parse_fixed_point(text, layout):
+        return arrays
     first = cells.split(lines[0], layout.delimiter)
     if (
         layout.decimal_mark != "."
@@ -75,38 +95,26 @@ def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
         or any(mark in text for mark in _NOT_PLAIN)
     ):
         return None
-    for read in (_as_fixed_point, _as_floats):
-        with suppress(ValueError, IndexError, OverflowError, Warning), warnings.catch_warnings():
-            # Some versions of numpy only warn as they read an integer by way of a float.
-            warnings.simplefilter("error")
-            columns = read(lines, layout)
-            if all(len(values) == len(lines) for values in columns.values()):
-                return {column: _finish(values, column) for column, values in columns.items()}
-    return None
-
-
-def _as_floats(lines: list[str], layout: Layout) -> Arrays:
-    first, types = cells.split(lines[0], layout.delimiter), ["O"] * layout.width
+    types = ["O"] * layout.width
     for column, (position, _) in layout.headings.items():
         whole = "i8" if first[position].isdigit() else "O"
         types[position] = whole if column in (STAMP, ID) else "f8"
-    delimiter = None if layout.delimiter == cells.SPACES else layout.delimiter
-    table = np.loadtxt(lines, ",".join(types), comments=None, delimiter=delimiter, ndmin=1)
-    return {column: table[f"f{at}"] for column, (at, _) in layout.headings.items()}
+    with _attempt():
+        delimiter = None if layout.delimiter == cells.SPACES else layout.delimiter
+        table = np.loadtxt(lines, ",".join(types), comments=None, delimiter=delimiter, ndmin=1)
+        if len(table) == len(lines):
+            places = layout.headings.items()
+            return {column: _finish(table[f"f{at}"], column) for column, (at, _) in places}
+    return None
 
 
-def _as_fixed_point(lines: list[str], layout: Layout) -> Arrays:
-    text = "\n".join([*lines, ""])
-    digits, places = (part.T for part in fixed_point.split(text, layout.delimiter, layout.width))
-    columns: Arrays = {}
-    for column, (at, _) in layout.headings.items():
-        if column not in (STAMP, ID):
-            columns[column] = fixed_point.scaled(digits[at], places[at])
-        elif places[at].any():
-            raise ValueError
-        else:
-            columns[column] = digits[at]
-    return columns
+@contextmanager
+def _attempt() -> Iterator[None]:
+    """Leaves the block at any fault, for the careful path to name."""
+    with suppress(ValueError, IndexError, OverflowError, Warning), warnings.catch_warnings():
+        # Some versions of numpy only warn of text that they cannot read as an integer.
+        warnings.simplefilter("error")
+        yield
 
 
 def _finish(values: NDArray[Any], column: Column) -> NDArray[Any]:
