@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from se23_filter.core.errors import InputError as InputError
     from se23_filter.core.estimate import Estimate as Estimate
-    from se23_filter.core.estimate import Update as Update
     from se23_filter.core.inputs import Frame as Frame
     from se23_filter.core.inputs import Transform as Transform
     from se23_filter.core.landmarks import LandmarkMap as LandmarkMap
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from se23_filter.core.parameters import Parameters as Parameters
     from se23_filter.core.pose import Pose as Pose
     from se23_filter.core.status import Mode as Mode
+    from se23_filter.core.update import Update as Update
     from se23_filter.formats.maps import read_map as read_map
     from se23_filter.formats.parameter_files import load_parameters as load_parameters
 
@@ -31,7 +31,7 @@ _MODULES = {
     "Parameters": "core.parameters",
     "Pose": "core.pose",
     "Transform": "core.inputs",
-    "Update": "core.estimate",
+    "Update": "core.update",
     "load_parameters": "formats.parameter_files",
     "read_map": "formats.maps",
 }

@@ -1,19 +1,19 @@
-"""What the filter gives out. All of it is worked out only when asked for."""
+"""What the filter gives out for each IMU sample. It is worked out only when asked for."""
 
 import math
+from collections.abc import Iterable, Sequence
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.aggregates import aggregate, confidences
 from se23_filter.core.covariance import propagated, upper_triangle
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.pose import Pose
-from se23_filter.core.sighting import Sighting
 from se23_filter.core.so3 import skew
 from se23_filter.core.state import BIASES, POSE, Sample, State
 from se23_filter.core.status import Mode
-from se23_filter.core.types import NANOSECOND, Array, LandmarkId, Mask, Quaternion, Vector
+from se23_filter.core.types import NANOSECOND, Array, Quaternion, Vector
 from se23_filter.core.unrolled import (
     Motion,
     add,
@@ -34,6 +34,7 @@ _POSE_JACOBIAN = np.vstack(
     [np.roll(_IDENTITY, 3, axis=0), *np.pad(-skew(np.eye(3)), [(0, 0), (0, 3), (0, 3)])]
 ).reshape(4, 36)
 _UPPER_TRIANGLE = upper_triangle(6)
+_packed = Struct("16d").pack
 
 
 class Rig(NamedTuple):
@@ -138,10 +139,8 @@ class Estimate:
     @property
     def pose_covariance(self) -> Array:
         """6x6, as in Odometry: position, then rotation about the map's fixed axes."""
-        state = self._now()
-        x, y, z = subtract(self.position, state.anchor)
-        jacobian = np.array((1.0, x, y, z)).dot(_POSE_JACOBIAN).reshape(6, 6)
-        return self._projected(state.covariance[POSE, POSE], jacobian)
+        block, lever = self._pose_terms()
+        return self._projected(block, np.dot(lever, _POSE_JACOBIAN).reshape(6, 6))
 
     @property
     def twist_covariance(self) -> Array:
@@ -161,6 +160,10 @@ class Estimate:
         """6x6: the gyro's bias, then the accelerometer's."""
         return self._projected(self._now().covariance[BIASES, BIASES], _IDENTITY)
 
+    def _pose_terms(self) -> tuple[Array, tuple[float, ...]]:
+        state = self._now()
+        return state.covariance[POSE, POSE], (1.0, *subtract(self.position, state.anchor))
+
     def _now(self) -> State:
         if self._moved is None:
             noise = self._rig.parameters.imu
@@ -174,61 +177,24 @@ class Estimate:
         return symmetric
 
 
-class Update:
-    """What one frame did. Arrays have a row for each of `ids`."""
+def state_rows(estimates: Iterable[Estimate]) -> bytes:
+    """Position, quaternion, velocity and both biases of each, as 16 doubles."""
+    rows = []
+    for estimate in estimates:
+        (x, y, z, w), (px, py, pz), (vx, vy, vz) = estimate._motion
+        if estimate._rig.base_in_imu:
+            ((px, py, pz), (x, y, z, w)), (vx, vy, vz) = estimate.pose, estimate.velocity
+        (a, b, c), (d, e, f) = estimate._state.gyro_bias, estimate._state.accel_bias
+        rows.append(_packed(px, py, pz, x, y, z, w, vx, vy, vz, a, b, c, d, e, f))
+    return b"".join(rows)
 
-    __slots__ = ("_sighting", "_state", "_trust", "estimate")
 
-    def __init__(self, estimate: Estimate, sighting: Sighting, trust: Array | None) -> None:
-        self.estimate = estimate  # at the frame's time, after it
-        self._state = estimate._state
-        self._sighting = sighting
-        self._trust = trust
-
-    @property
-    def ids(self) -> list[LandmarkId]:
-        """The frame's landmarks that the map has."""
-        return list(self._sighting.ids)
-
-    @property
-    def accepted(self) -> Mask:
-        """Which were used, not rejected."""
-        return self._used()[: len(self._sighting.ids)]
-
-    @property
-    def landmark_positions(self) -> Array:
-        """Where the map has them."""
-        return self._sighting.landmarks.copy()
-
-    @property
-    def measured_positions(self) -> Array:
-        """Where the measurements put them, in the map."""
-        attitude, position, _ = self._state.motion
-        positions: Array = self._sighting.points.dot(matrix(attitude).T) + position
-        return positions
-
-    @property
-    def sensor_position(self) -> Vector:
-        """Where they were seen from, in the map."""
-        attitude, position, _ = self._state.motion
-        return add(position, rotate(attitude, self._sighting.origin))
-
-    @property
-    def errors(self) -> Array:
-        """The paper's four errors after the correction: of all landmarks, if none was accepted."""
-        used = self._used()
-        weighting = self.estimate._rig.parameters.observer.weighting
-        weights = confidences(self._sighting, used if used.any() else ~used, weighting)
-        sums = aggregate(self._sighting, weights, self._state.motion)
-        return np.array(sums.errors(sums.attitude_spectrum()[0][-1]))
-
-    @property
-    def bounds(self) -> Array:
-        """The funnels that hold them: |error| < bound. NaN until the observer has opened them."""
-        funnels, shape = self._state.funnels, self.estimate._rig.parameters.funnel
-        return np.array(funnels.bounds(self._state.stamp_ns, shape) if funnels else [np.nan] * 4)
-
-    def _used(self) -> Mask:
-        if self._trust is None:
-            return np.ones(len(self._sighting.lines), dtype=bool)
-        return self._trust > 0
+def pose_covariances(estimates: Sequence[Estimate]) -> Array:
+    """`pose_covariance` of estimates from one run, all at once."""
+    if not estimates or estimates[0]._rig.parameters.estimator == "algorithm1":
+        return np.zeros((len(estimates), 6, 6))
+    blocks, levers = zip(*(estimate._pose_terms() for estimate in estimates), strict=True)
+    jacobians = np.dot(levers, _POSE_JACOBIAN).reshape(-1, 6, 6)
+    covariances = jacobians @ np.array(blocks) @ jacobians.transpose(0, 2, 1)
+    symmetric: Array = covariances.reshape(-1, 36).take(_UPPER_TRIANGLE, axis=1)
+    return symmetric

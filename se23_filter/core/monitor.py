@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Sequence
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -122,7 +122,8 @@ class Monitor:
         return _rate(len(samples), samples[-1].stamp_ns - samples[0].stamp_ns) if samples else 0.0
 
     def recent_arrivals(self) -> list[Arrival]:
-        return [arrival for arrival in self._arrivals if self._is_recent(arrival.now_ns)]
+        since_ns = self.now_ns - WINDOW_NS
+        return [arrival for arrival in self._arrivals if arrival.now_ns >= since_ns]
 
     def recent_gaps(self) -> list[float]:
         return [seconds for end_ns, seconds in self._gaps if self._is_recent(end_ns)]
@@ -144,8 +145,9 @@ class Monitor:
 
     def recent_outcomes(self) -> tuple[int, int]:
         """How many measurements were used, and how many rejected."""
-        recent = [outcome for outcome in self._outcomes if self._is_recent(outcome[0])]
-        return sum(outcome[1] for outcome in recent), sum(outcome[2] for outcome in recent)
+        since_ns = self.now_ns - WINDOW_NS
+        recent = [outcome for outcome in self._outcomes if outcome[0] >= since_ns]
+        return sum(map(itemgetter(1), recent)), sum(map(itemgetter(2), recent))
 
     def status(self, mode: Mode) -> Status:
         arrivals = self.recent_arrivals()

@@ -8,7 +8,7 @@ from se23_filter.core.arguments import Landmarks, Settings, as_map, as_parameter
 from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
-from se23_filter.core.estimate import Estimate, Rig, Update
+from se23_filter.core.estimate import Estimate, Rig
 from se23_filter.core.estimator import Fusion
 from se23_filter.core.imu_order import ImuOrder, Jump
 from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
@@ -25,6 +25,7 @@ from se23_filter.core.state import Sample, State
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
 from se23_filter.core.timeline import Timeline
 from se23_filter.core.types import NANOSECOND
+from se23_filter.core.update import Update
 from se23_filter.core.waiting_room import WaitingRoom
 
 

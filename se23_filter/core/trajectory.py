@@ -44,20 +44,23 @@ class Trajectory:
         intervals = np.maximum(self.stamps_ns[after] - self.stamps_ns[before], 1)
         share = ((stamps - self.stamps_ns[before]) / intervals)[:, None]
 
+        def ends(rows: Array) -> tuple[Array, Array]:
+            return rows.take(before, axis=0), rows.take(after, axis=0)
+
         def between(first: Array, second: Array) -> Array:
             values: Array = first + share * (second - first)
             return values
 
-        first, second = self.quaternions_xyzw[before], self.quaternions_xyzw[after]
+        first, second = ends(self.quaternions_xyzw)
         # q and -q are one rotation: go the short way.
         signs = np.copysign(1.0, np.sum(first * second, axis=1, keepdims=True))
         quaternions = between(first, signs * second)
         optional = (self.velocities, self.gyro_biases, self.accel_biases)
         return Trajectory(
             stamps,
-            between(self.positions[before], self.positions[after]),
+            between(*ends(self.positions)),
             quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True),
-            *(None if rows is None else between(rows[before], rows[after]) for rows in optional),
+            *(None if rows is None else between(*ends(rows)) for rows in optional),
         )
 
     def _neighbours(self, stamps: Stamps) -> tuple[Stamps, Stamps]:

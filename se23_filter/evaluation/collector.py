@@ -2,22 +2,21 @@
 
 from array import array
 from itertools import groupby
-from struct import Struct
 
 import numpy as np
 
-from se23_filter.core.estimate import Estimate, Update
+from se23_filter.core.estimate import Estimate, pose_covariances, state_rows
 from se23_filter.core.status import Mode
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
+from se23_filter.core.update import Update
 from se23_filter.evaluation.metrics import Covariances
 from se23_filter.evaluation.run_log import Details, Updates
 
 COVARIANCE_INTERVAL_NS = 100_000_000  # the longest that goes by without one
 
 # Estimates never change, and reading many in one go costs half of reading each as it comes.
-_BATCH = 200
-_packed = Struct("16d").pack
+BATCH = 400
 
 
 class Collector:
@@ -39,7 +38,7 @@ class Collector:
             # The next is due at the last sample within the interval.
             step = abs(stamp - stamps[-1]) if stamps else COVARIANCE_INTERVAL_NS // 2
             self._quiet_from, self._quiet_until = stamp, stamp + COVARIANCE_INTERVAL_NS - step
-            if len(self._unread) >= _BATCH:
+            if len(self._unread) >= BATCH:
                 self.flush()
             self._rows.append(len(stamps))
         stamps.append(stamp)
@@ -61,17 +60,10 @@ class Collector:
             if not self.modes or mode is not self.modes[-1][1]:
                 self.modes.append((row, mode))
             row += len(list(run))
-        rows = [
-            _packed(*e.position, *e.quaternion_xyzw, *e.velocity, *e.gyro_bias, *e.accel_bias)
-            for e in estimates
-        ]
-        self._states.frombytes(b"".join(rows))
-        for row in self._rows[len(self._covariances) // 36 :]:
-            self._add_covariance(estimates[row - first])
-
-    def _add_covariance(self, estimate: Estimate) -> None:
-        self._covariances.frombytes(estimate.pose_covariance.tobytes())
-        if self._detailed:
+        self._states.frombytes(state_rows(estimates))
+        due = [estimates[row - first] for row in self._rows[len(self._covariances) // 36 :]]
+        self._covariances.frombytes(pose_covariances(due).tobytes())
+        for estimate in due if self._detailed else ():
             twist, biases = estimate.twist_covariance, estimate.bias_covariance
             self._details.extend((estimate.tilt, *twist.diagonal()[:3], *biases.diagonal()))
 

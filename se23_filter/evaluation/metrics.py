@@ -42,7 +42,7 @@ class Errors:
 
     def norms(self) -> dict[str, Array]:
         """The size of each error at each stamp."""
-        return {name: np.linalg.norm(rows, axis=1) for name, rows in self.vectors.items()}
+        return {name: np.sqrt((rows * rows).dot(np.ones(3))) for name, rows in self.vectors.items()}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def errors(estimated: Trajectory, truth: Trajectory) -> Errors:
         ("accel_bias", true.accel_biases, estimated.accel_biases),
     ):
         if right is not None and ours is not None:
-            vectors[name] = right - ours[rows]
+            vectors[name] = right - ours.take(rows, axis=0)
     return Errors(rows, true.stamps_ns, vectors)
 
 

@@ -151,8 +151,9 @@ def read_trajectory(source: Source) -> Trajectory:
     states = [None if state is None or np.isnan(state).all() else state for state in states]
 
     lengths = np.sqrt(np.square(np.clip(quaternions, -2, 2)).dot(np.ones(4)))
-    values = np.hstack([positions, *(state for state in states if state is not None)])
-    known = (np.abs(values) < limits.COORDINATE).all(axis=1) & (lengths > 0)
+    known = lengths > 0
+    for values in (positions, *(state for state in states if state is not None)):
+        known[np.flatnonzero(~(np.abs(values) < limits.COORDINATE)) // 3] = False
     table.refuse(known & (np.abs(lengths - 1) > 0.05), "the quaternion is not of unit length")
     if not known.any():
         raise _fault(table, "no row has a finite pose")

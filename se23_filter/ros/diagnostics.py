@@ -6,9 +6,9 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from se23_filter.core.estimate import Update
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.status import Finding, Mode, Status
+from se23_filter.core.update import Update
 
 _REPEAT_PERIOD = 30.0  # s between log lines with one code
 _FUNNELS = ("attitude", "x", "y", "z")

@@ -9,11 +9,12 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from se23_filter.core.errors import InputError
-from se23_filter.core.estimate import Estimate, Update
+from se23_filter.core.estimate import Estimate
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.pose import Pose
 from se23_filter.core.status import Finding
+from se23_filter.core.update import Update
 from se23_filter.formats.maps import read_map
 from se23_filter.formats.messages.clouds import read_landmarks
 from se23_filter.formats.messages.common import frame_name, read_pose

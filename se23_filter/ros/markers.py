@@ -5,9 +5,9 @@ from builtin_interfaces.msg import Duration
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from se23_filter.core.estimate import Update
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.types import Vector
+from se23_filter.core.update import Update
 from se23_filter.ros import messages
 
 # Of a large map only the nearest are drawn, since the IMU waits while Python builds markers.

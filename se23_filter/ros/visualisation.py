@@ -10,10 +10,11 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import MarkerArray
 
-from se23_filter.core.estimate import Estimate, Update
+from se23_filter.core.estimate import Estimate
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.pose import Pose
 from se23_filter.core.types import ZERO
+from se23_filter.core.update import Update
 from se23_filter.ros import markers, messages
 from se23_filter.ros.rate_limit import RateLimit
 

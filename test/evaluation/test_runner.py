@@ -6,6 +6,7 @@ import pytest
 
 from se23_filter import Estimate, Frame, Mode, Navigator, Parameters, Pose, Transform
 from se23_filter.core.inputs import ImuSample
+from se23_filter.evaluation import collector
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.simulation.flight import simulate_flight
 
@@ -97,14 +98,28 @@ def test_a_refused_message_costs_only_itself_as_on_the_node(caplog):
 
 def test_estimates_do_not_pile_up():
     def count(samples):
-        if samples % 1000 == 0:
+        if samples % 700 == 0:
             alive.append(sum(type(item) is Estimate for item in gc.get_objects()))
 
     alive = []
     gc.collect()
-    run_navigator(simulate_flight(duration=10), Parameters(), count, detailed=True)
-    assert len(alive) == 2
-    assert alive[1] <= alive[0] + 10
+    run_navigator(simulate_flight(duration=20), Parameters(), count, detailed=True)
+    assert len(alive) == 5
+    assert max(alive) <= collector.BATCH + 20
+
+
+@pytest.mark.parametrize("lever", [(0, 0, 0), (0.3, -0.2, 0.1)])
+def test_the_log_holds_what_each_estimate_says(lever):
+    flight, parameters = simulate_flight(duration=3), Parameters().updated({"imu.position": lever})
+    navigator = Navigator(flight.landmarks, parameters)
+    estimates = [estimate for _, item in flight.events() if (estimate := navigator.add(item))]
+    log = run_navigator(flight, parameters)
+    states = log.states
+    logged = states.positions, states.quaternions_xyzw, states.velocities, states.accel_biases
+    said = [(*e.position, *e.quaternion_xyzw, *e.velocity, *e.accel_bias) for e in estimates]
+    assert np.array_equal(np.hstack(logged), said)
+    covariances = [estimates[row].pose_covariance for row in log.covariances.rows]
+    np.testing.assert_allclose(log.covariances.poses, covariances, rtol=1e-9, atol=1e-18)
 
 
 @pytest.mark.parametrize("second", [1, 6, 11])

@@ -37,9 +37,10 @@ class Table:
         """Columns side by side, in SI units."""
         factors = [item.units.get(self.layout.headings[item].unit, 1.0) for item in columns]
         with np.errstate(over="ignore"):
-            numbers: Array = np.column_stack([self.arrays[item] for item in columns]) * factors
+            numbers: Array = np.array([self.arrays[item] for item in columns])
+            numbers *= np.array(factors)[:, None]
         numbers += 0.0  # -0.0 becomes 0.0, whichever way its row was read
-        return numbers
+        return numbers.T.copy()
 
     def optional(self, columns: Sequence[Column]) -> Array | None:
         """`numbers` for columns that are all there or all absent."""

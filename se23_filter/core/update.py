@@ -1,0 +1,69 @@
+"""What the filter gives out for each frame. It is worked out only when asked for."""
+
+import numpy as np
+
+from se23_filter.core.aggregates import aggregate, confidences
+from se23_filter.core.estimate import Estimate
+from se23_filter.core.sighting import Sighting
+from se23_filter.core.types import Array, LandmarkId, Mask, Vector
+from se23_filter.core.unrolled import add, matrix, rotate
+
+
+class Update:
+    """What one frame did. Arrays have a row for each of `ids`."""
+
+    __slots__ = ("_sighting", "_state", "_trust", "estimate")
+
+    def __init__(self, estimate: Estimate, sighting: Sighting, trust: Array | None) -> None:
+        self.estimate = estimate  # at the frame's time, after it
+        self._state = estimate._state
+        self._sighting = sighting
+        self._trust = trust
+
+    @property
+    def ids(self) -> list[LandmarkId]:
+        """The frame's landmarks that the map has."""
+        return list(self._sighting.ids)
+
+    @property
+    def accepted(self) -> Mask:
+        """Which were used, not rejected."""
+        return self._used()[: len(self._sighting.ids)]
+
+    @property
+    def landmark_positions(self) -> Array:
+        """Where the map has them."""
+        return self._sighting.landmarks.copy()
+
+    @property
+    def measured_positions(self) -> Array:
+        """Where the measurements put them, in the map."""
+        attitude, position, _ = self._state.motion
+        positions: Array = self._sighting.points.dot(matrix(attitude).T) + position
+        return positions
+
+    @property
+    def sensor_position(self) -> Vector:
+        """Where they were seen from, in the map."""
+        attitude, position, _ = self._state.motion
+        return add(position, rotate(attitude, self._sighting.origin))
+
+    @property
+    def errors(self) -> Array:
+        """The paper's four errors after the correction: of all landmarks, if none was accepted."""
+        used = self._used()
+        weighting = self.estimate._rig.parameters.observer.weighting
+        weights = confidences(self._sighting, used if used.any() else ~used, weighting)
+        sums = aggregate(self._sighting, weights, self._state.motion)
+        return np.array(sums.errors(sums.attitude_spectrum()[0][-1]))
+
+    @property
+    def bounds(self) -> Array:
+        """The funnels that hold them: |error| < bound. NaN until the observer has opened them."""
+        funnels, shape = self._state.funnels, self.estimate._rig.parameters.funnel
+        return np.array(funnels.bounds(self._state.stamp_ns, shape) if funnels else [np.nan] * 4)
+
+    def _used(self) -> Mask:
+        if self._trust is None:
+            return np.ones(len(self._sighting.lines), dtype=bool)
+        return self._trust > 0
