@@ -28,7 +28,7 @@ class _Player:
         self._refusals: set[str] = set()
 
     def play(self, events: Iterable[Event], progress: Callable[[int], None] | None) -> None:
-        samples = stamp_ns = diagnosed_ns = 0
+        samples = stamp_ns = quiet_from = quiet_until = 0
         for arrival_ns, item in events:
             try:
                 self.navigator.add(item)
@@ -39,11 +39,11 @@ class _Player:
                 if self.start_ns is None and samples and 0 < item.stamp_ns - stamp_ns <= 10**9:
                     self.start_ns = stamp_ns
                 samples, stamp_ns = samples + 1, item.stamp_ns
-                if samples == 1:
-                    diagnosed_ns = arrival_ns
-                elif abs(arrival_ns - diagnosed_ns) >= DIAGNOSIS_INTERVAL_NS:
-                    diagnosed_ns = arrival_ns
-                    self._diagnose(stamp_ns)
+                if not quiet_from < arrival_ns < quiet_until:
+                    quiet_from = arrival_ns - DIAGNOSIS_INTERVAL_NS
+                    quiet_until = arrival_ns + DIAGNOSIS_INTERVAL_NS
+                    if samples > 1:
+                        self._diagnose(stamp_ns)
                 if progress and samples % 100 == 0:
                     progress(samples)
         self._diagnose(stamp_ns)

@@ -1,5 +1,6 @@
 """The tables that run over time: IMU samples, features and ground truth."""
 
+import functools
 import itertools
 import logging
 import math
@@ -52,6 +53,7 @@ _STATES = (
 _TRUTH = Schema("poses", (STAMP, *_POSITION, *_WXYZ, *itertools.chain(*_STATES)), widths=(8, 17))
 
 _CHUNK = 256  # samples that become Python objects at a time
+_as_sample = functools.partial(tuple.__new__, ImuSample)  # `ImuSample._make`, at half the cost
 _ROUNDED = "most rows repeat a stamp; a spreadsheet may have rounded the stamps"
 
 
@@ -73,8 +75,8 @@ class ImuSeries:
             values[start : start + _CHUNK].T.tolist()
             for values in (self.arrivals_ns, self.stamps_ns, self.gyro, self.accel)
         )
-        samples = map(ImuSample, stamps, zip(*gyro, strict=True), zip(*accel, strict=True))
-        return zip(arrivals, samples, strict=True)
+        fields = stamps, zip(*gyro, strict=True), zip(*accel, strict=True), [""] * len(stamps)
+        return zip(arrivals, map(_as_sample, zip(*fields, strict=True)), strict=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ def symptoms(window: Window) -> Iterator[Finding]:
 def _accel_units(window: Window) -> Iterator[Finding]:
     # Averaging first takes vibration out; doing it in short pieces leaves turning harmless.
     pieces = np.array_split(window.imu[2], max(len(window.imu[2]) // 20, 1))
-    size = float(np.median([np.linalg.norm(piece.mean(axis=0)) for piece in pieces]))
+    size = median([np.linalg.norm(piece.mean(axis=0)) for piece in pieces])
     gravity, scale = window.parameters.gravity.magnitude, window.parameters.imu.accel_scale
     if 0.7 * gravity < size < 3 * gravity:
         return
@@ -74,7 +74,7 @@ def _accel_units(window: Window) -> Iterator[Finding]:
 
 def _gyro_units(window: Window) -> Iterator[Finding]:
     speeds = np.linalg.norm(window.imu[1], axis=1)
-    typical, fast = np.percentile(speeds, [50, 95])
+    typical, fast = median(speeds), np.sort(speeds)[len(speeds) * 19 // 20]
     turns = _turns(window)
     if turns is None:
         in_degrees = fast > _FASTEST_GYRO or typical > _FASTEST_ROBOT
@@ -111,7 +111,7 @@ def _turns(window: Window) -> tuple[float, float] | None:
             measured.append(np.linalg.norm(rates[inside].mean(axis=0)))
             turn = so3.log_quaternion(multiply(conjugate(first), second))
             seen.append(np.linalg.norm(turn) / (end - begin))
-    return (float(np.median(measured)), float(np.median(seen))) if len(seen) >= 2 else None
+    return (median(measured), median(seen)) if len(seen) >= 2 else None
 
 
 def _gravity_direction(window: Window) -> Iterator[Finding]:
@@ -125,7 +125,7 @@ def _gravity_direction(window: Window) -> Iterator[Finding]:
     ]
     if len(ups) < 3:
         return
-    x, y, z = np.median(ups, axis=0)  # one tag may hang upside down
+    x, y, z = map(median, np.transpose(ups))  # one tag may hang upside down
     angle = math.atan2(math.hypot(x, y), z)
     if angle > _WRONG_UP:
         how = "upside down" if angle > math.pi - _WRONG_UP else "turned"
