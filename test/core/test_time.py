@@ -1,5 +1,6 @@
 """All that concerns time: order, gaps, late and early frames, loops and clocks."""
 
+import gc
 import random
 import tracemalloc
 from dataclasses import replace
@@ -162,14 +163,16 @@ def test_fault_13_two_clocks_are_named_and_memory_stays_bounded(imu_ns, frames_n
         for tick in range(begin * 50, end * 50):
             navigator.add(sample._replace(stamp_ns=imu_ns + tick * 20 * MILLISECOND))
             navigator.add(replace(frame, stamp_ns=frames_ns + tick * 20 * MILLISECOND))
+        gc.collect()  # empties the interpreter's free lists, which count as memory in use
         return tracemalloc.get_traced_memory()[0]
 
+    gc.collect()
     tracemalloc.start()
     try:
         early, late = play(0, 25), play(25, 50)
     finally:
         tracemalloc.stop()
-    assert late < 1.1 * early
+    assert late < 1.05 * early
     assert "17000000" in findings(navigator)["clocks"]
     assert " 49." in findings(navigator)["clocks"]
 
