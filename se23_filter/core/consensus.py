@@ -29,7 +29,7 @@ class Consensus(NamedTuple):
 
 def find_consensus(sighting: Sighting) -> Consensus | None:
     """The best-supported pose, or None if the frame does not fix one."""
-    count = len(sighting.ids)
+    count = len(sighting.rows)
     if count < 3 and not sighting.tags:
         return None
     best, best_support = None, 0
@@ -51,7 +51,7 @@ def find_consensus(sighting: Sighting) -> Consensus | None:
 
 def _candidates(sighting: Sighting) -> Iterator[Mask]:
     """Sets of landmarks whose mutual distances match the map's; then each whole tag alone."""
-    count, total = len(sighting.ids), len(sighting.lines)
+    count, total = len(sighting.rows), len(sighting.lines)
     chosen = np.arange(0, count, -(-count // _MOST_COMPARED))
     matching = matching_pairs(sighting, chosen)
     np.fill_diagonal(matching, False)
@@ -92,7 +92,7 @@ def _clique(matching: Mask, seed: int) -> Mask:
 
 def _fit(sighting: Sighting, members: Mask) -> Consensus | None:
     """Fits a pose, drops the worst members or takes in all who agree, and fits again."""
-    count = len(sighting.ids)
+    count = len(sighting.rows)
     for _ in range(_REFITS):
         if not members[:count].any():
             return None

@@ -57,13 +57,12 @@ def sight(
     if weights is not None:
         # Weights say which measurements are worse than others, not how good the best one is.
         sigmas *= np.sqrt(weights.max() / weights)
-    ids = list(map(landmarks.ids.__getitem__, rows))
     known = landmarks.positions_and_one.take(rows, 0)
     sighting = Sighting(
-        stamp_ns, frame.frame_id, ids, known, points, weights, lines, sigmas, [], [], []
+        stamp_ns, frame.frame_id, landmarks.ids, rows, known, points, weights, lines, sigmas
     )
     if quaternions is not None and model.tag_orientation:
-        _add_orientations(sighting, quaternions, rows, landmarks, model)
+        _add_orientations(sighting, quaternions, landmarks, model)
     return sighting
 
 
@@ -119,11 +118,11 @@ def _usable(rows: list[int], points: Array, weights: Array | None, counts: Count
 
 
 def _add_orientations(
-    sighting: Sighting, quaternions: Array, rows: list[int], landmarks: LandmarkMap, model: Noise
+    sighting: Sighting, quaternions: Array, landmarks: LandmarkMap, model: Noise
 ) -> None:
     """Adds a measurement for each tag whose orientation the detector and the map both give."""
     sigmas = []
-    for i, row in enumerate(rows):
+    for i, row in enumerate(sighting.rows):
         seen, mapped = _unit(quaternions[i]), _unit(landmarks.quaternions_xyzw[row])
         if seen and mapped:
             size = model.tag_size if math.isnan(landmarks.sizes[row]) else landmarks.sizes[row]

@@ -78,7 +78,7 @@ class Monitor:
         if fusion is None:
             self.counts["frames_before_start"] += 1
             return
-        (after, trust), count = fusion, len(sighting.ids)
+        (after, trust), count = fusion, len(sighting.rows)
         used = count if trust is None else int(np.count_nonzero(trust[:count]))
         self.counts["frames"] += 1
         self.counts["landmarks_used"] += used

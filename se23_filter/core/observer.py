@@ -145,7 +145,7 @@ def _closed_loop_covariance(
     prior: State, sighting: Sighting, sums: Aggregates, gains: _Gains
 ) -> Array:
     """The error's covariance under the gains just used, linearised."""
-    count = len(sighting.ids)
+    count = len(sighting.rows)
     rotation = matrix(prior.motion[0])
     # How Upsilon(Phi_q) and v_q follow each measurement's residual.
     weights = sums.weights[:, None, None]

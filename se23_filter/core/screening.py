@@ -51,7 +51,7 @@ def screen(prior: State, sighting: Sighting, whitened: Array) -> Verdict:
     if flipped:
         trust[flipped] = 0.0
 
-    count = len(sighting.ids)
+    count = len(sighting.rows)
     vague = np.einsum("nii->n", predicted).max() > _VAGUE
     passed = np.flatnonzero(trust[:count])
     if (vague or 2 * len(passed) <= count) and (consensus := find_consensus(sighting)):
@@ -73,7 +73,7 @@ def flipped_rows(prior: State, sighting: Sighting) -> list[int]:
     """
     flipped, back = [], conjugate(prior.motion[0])
     pairs = zip(sighting.attitudes, sighting.normals, strict=True)
-    for row, (implied, seen) in enumerate(pairs, len(sighting.ids)):
+    for row, (implied, seen) in enumerate(pairs, len(sighting.rows)):
         expected, line = rotate(multiply(back, implied), seen), sighting.lines[row]
         mirrored = 2 * line.dot(seen) / line.dot(line) * line - seen
         if math.dist(seen, expected) > max(_LEAST_FLIP, 2 * math.dist(mirrored, expected)):

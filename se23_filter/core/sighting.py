@@ -1,6 +1,7 @@
 """A frame matched to the map."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,16 +19,22 @@ class Sighting:
 
     stamp_ns: int
     frame_id: str
-    ids: list[LandmarkId]
+    map_ids: Sequence[LandmarkId]
+    rows: list[int]  # of the landmarks, in the map
     landmarks_and_one: Array  # p_i, in homogeneous form
     points: Array  # y_i
     weights: Array | None  # s_i
     lines: Array  # of sight, for each measurement; of any length but zero
     sigmas: Array  # two rows: across and along those lines
-    tags: list[int]  # which landmark each orientation belongs to
-    attitudes: list[Quaternion]  # the attitude in the map that each orientation implies
-    normals: list[Vector]  # of the tags, as seen
+    tags: list[int] = field(default_factory=list)  # which landmark each orientation belongs to
+    attitudes: list[Quaternion] = field(default_factory=list)  # in the map, that each implies
+    normals: list[Vector] = field(default_factory=list)  # of the tags, as seen
     origin: Vector = ZERO  # of the sensor
+
+    @property
+    def ids(self) -> list[LandmarkId]:
+        """As the map has them."""
+        return [self.map_ids[row] for row in self.rows]
 
     @property
     def landmarks(self) -> Array:

@@ -69,7 +69,7 @@ class Supervisor:
                 return self._acquire(_lost(prior), sighting, other_pose)
             return self._reacquire(prior, sighting, other_pose, recent)
         if sighting.tags and (trust is None or trust[sighting.tags].any()):
-            agreed = trust is None or bool(trust[len(sighting.ids) :].any())
+            agreed = trust is None or bool(trust[len(sighting.rows) :].any())
             evidence = evidence.credited(agreed=agreed)
             if evidence.tag_credit < LEAST_TAG_CREDIT and (flipped := find_consensus(sighting)):
                 return self._reacquire(prior, sighting, flipped, recent)

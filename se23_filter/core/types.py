@@ -1,4 +1,4 @@
-"""Type names, and two conversions, that the whole package shares."""
+"""Type names, and two small helpers, that the whole package shares."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -23,12 +23,12 @@ class Update:
     @property
     def ids(self) -> list[LandmarkId]:
         """The frame's landmarks that the map has."""
-        return list(self._sighting.ids)
+        return self._sighting.ids
 
     @property
     def accepted(self) -> Mask:
         """Which were used, not rejected."""
-        return self._used()[: len(self._sighting.ids)]
+        return self._used()[: len(self._sighting.rows)]
 
     @property
     def landmark_positions(self) -> Array:

@@ -63,7 +63,7 @@ def symptoms(window: Window) -> Iterator[Finding]:
             "Use the default gains. The paper's can stay metres off unless funnel.delta is 2.",
         )
     elif mode is not Mode.TRACKING and len(window.arrivals) >= 10 and not window.attitudes:
-        most = max((len(sighting.ids) for sighting in window.sightings), default=0)
+        most = max((len(sighting.rows) for sighting in window.sightings), default=0)
         why = "the landmarks lie in a line, are too close together, or do not match the map"
         if most == 0:
             why = "they are empty, their ids are unknown, or their values are not finite"

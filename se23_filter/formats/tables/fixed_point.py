@@ -1,4 +1,4 @@
-"""Plain decimals read as whole numbers and then scaled: the same bits, in half the time.
+"""Plain decimals read as whole numbers and then scaled: the same floats, in half the time.
 
 numpy reads an integer five times as fast as a float. Powers of ten up to 10^22 are exact as
 floats, so one careful division gives the correctly rounded decimal.
