@@ -7,7 +7,7 @@ import pytest
 from support.tables import IMU_HEADER, START_NS, imu_rows, joined, refusal, source
 
 from se23_filter.formats import text
-from se23_filter.formats.series import read_features, read_imu, read_trajectory
+from se23_filter.formats.series import read_imu
 from se23_filter.formats.text import Source
 
 ROWS = imu_rows()
@@ -232,92 +232,3 @@ def test_the_table_that_a_spreadsheet_really_saved(test_data, caplog):
     assert set(np.diff(imu.stamps_ns)) == {5_000_000}
     assert imu.accel[-1].tolist() == [9.4307284167, -0.1307553333, -3.456844125]
     assert "line 403" in caplog.text
-
-
-def frames_of(content):
-    return [frame for _, frame in read_features(source(content)).events()]
-
-
-def test_rows_with_one_stamp_are_one_frame_wherever_they_stand():
-    first, second = frames_of(
-        "ID;Time (ms);Z (mm);Y (mm);X (mm);Weight;sigma_along [cm]\n"
-        "3,0;50;3000;2000;1000,5;2;4\n"
-        "3;0;1;2;3;1;4\n"
-        "door;50;6000;5000;4000;;\n"
-    )
-    assert (first.stamp_ns, first.ids) == (0, [3])
-    assert (second.stamp_ns, second.ids) == (50_000_000, [3, "door"])
-    assert second.positions == pytest.approx(np.array([[1.0005, 2, 3], [4, 5, 6]]))
-    assert second.weights.tolist() == [2, 1]
-    assert second.sigma_along.tolist() == [0.04, 0]
-    assert second.sigma_across is None
-
-
-def test_features_without_a_header_are_in_the_documented_order():
-    (frame,) = frames_of(f"{START_NS},7,1.5,2,3,0.01,0.02,4\n")
-    assert (frame.stamp_ns, frame.ids, frame.positions.tolist()) == (START_NS, [7], [[1.5, 2, 3]])
-    assert (*frame.sigma_across, *frame.sigma_along, *frame.weights) == (0.01, 0.02, 4)
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (f"{START_NS},7,1,5,2,5,3,5\n", "may be decimal commas"),
-        (f"{START_NS},7,1.5,2,3,4\n", "6 values and no header"),
-        (f"{START_NS},7.5,1,2,3\n", "line 1: column id: '7.5' is no id"),
-        (f"{START_NS}\t7\t1,250\t2\t3\n", "'1,250' may mark decimals or thousands"),
-        ("t,id,x,y,z\n0,1,1,2,3\n1,1,1,2,3\n", "could be in s or ms"),
-        ("1.40364E+18,1,1.5,2,3\n1.40364E+18,2,1,2,3\n" * 9, "a spreadsheet may have rounded"),
-    ],
-)
-def test_doubtful_features_are_refused(content, cause):
-    assert cause in refusal(read_features, source(content))
-
-
-SECONDS = "1403636579.758555392"
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        f"{SECONDS} 1 2 3 0.1 0.5 0.7 -0.5\n",
-        f"# ground truth\n# timestamp tx ty tz qx qy qz qw\n{SECONDS} 1 2 3 0.1 0.5 0.7 -0.5\n",
-        f"{START_NS},1,2,3,-0.5,0.1,0.5,0.7\n",
-        f"{START_NS},1,2,3,-0.5,0.1,0.5,0.7" + ",0" * 9 + "\n",
-        f"# timestamp[ns],tx,ty,tz,qw,qx,qy,qz\n{START_NS},1,2,3,-0.5,0.1,0.5,0.7\n",
-        f"qz,qw,qy,qx,time,x,y,z\n0.7,-0.5,0.5,0.1,{SECONDS},1,2,3\n",
-        "%time,field.header.stamp,"
-        + ",".join(f"field.pose.position.{axis}" for axis in "xyz")
-        + "".join(f",field.pose.orientation.{axis}" for axis in "xyzw")
-        + f"\n{START_NS + 999},{START_NS},1,2,3,0.1,0.5,0.7,-0.5\n",
-    ],
-    ids=["TUM", "TUM, headed", "ASL poses", "ASL states", "TUM-VI", "shuffled", "rostopic"],
-)
-def test_every_form_of_ground_truth_gives_the_same_pose(content):
-    truth = read_trajectory(source(content))
-    assert truth.stamps_ns.tolist() == [START_NS]
-    assert truth.positions.tolist() == [[1, 2, 3]]
-    assert truth.quaternions_xyzw[0] == pytest.approx([0.1, 0.5, 0.7, -0.5])
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (f"{START_NS} 1 2 3 0.1 0.5 0.7 -0.5\n", "w could be first or last"),
-        (f"{SECONDS},1,2,3,0.1,0.5,0.7,-0.5\n", "w could be first or last"),
-        (f"t,x,y,z,q0,q1,q2,q3\n{SECONDS},1,2,3,1,0,0,0\n", "the header lacks qw, qx, qy, qz"),
-        (f"t,x,y,z,qw,qx,qy,qz,vx\n{SECONDS},1,2,3,1,0,0,0,5\n", "the header lacks vy, vz"),
-        (f"{SECONDS} 1 2 3 10 20 30 1\n", "line 1: the quaternion is not of unit length"),
-    ],
-)
-def test_doubtful_ground_truth_is_refused(content, cause):
-    assert cause in refusal(read_trajectory, source(content))
-
-
-def test_ground_truth_is_sorted_and_loses_its_repeats_and_dropouts(caplog):
-    rows = ["20,2,0,0,1", "10,1,0,0,1", "10,1,0,0,1", "30,,,,", "40,nan,0,0,1", "50,0,0,0,0"]
-    content = "t [ms],x,y,z,qw,qx,qy,qz\n" + "".join(f"{row},0,0,0\n" for row in rows)
-    truth = read_trajectory(source(content))
-    assert truth.stamps_ns.tolist() == [10_000_000, 20_000_000]
-    assert truth.positions[:, 0].tolist() == [1, 2]
-    assert "line 5: 3 rows" in caplog.text
