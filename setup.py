@@ -74,8 +74,8 @@ setup(
     entry_points={
         "console_scripts": [
             f"se23 = {NAME}.cli.main:main",
-            f"se23_node = {NAME}.ros.node:main",
-            f"se23_replay = {NAME}.ros.replay:main",
+            f"se23_node = {NAME}.ros.filter.__main__:main",
+            f"se23_replay = {NAME}.ros.replay.__main__:main",
         ]
     },
     python_requires=">=3.10",

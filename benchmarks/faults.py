@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.unrolled import exp, multiply
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
-from se23_filter.core.unrolled import exp, multiply
 
 
 def stamp_at(recording: Recording, seconds: float) -> int:

@@ -6,11 +6,11 @@ from itertools import repeat
 import numpy as np
 
 from benchmarks import faults, scenes
+from se23_filter.core.acquisition.start import LEVEL_MAP_TILT
+from se23_filter.core.geometry.unrolled import exp, multiply
 from se23_filter.core.inputs import Frame
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
-from se23_filter.core.start import LEVEL_MAP_TILT
-from se23_filter.core.unrolled import exp, multiply
 from se23_filter.evaluation import metrics
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.formats.parameter_files import load_parameters

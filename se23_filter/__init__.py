@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from se23_filter.core.errors import InputError as InputError
     from se23_filter.core.estimate import Estimate as Estimate
+    from se23_filter.core.geometry.pose import Pose as Pose
     from se23_filter.core.inputs import Frame as Frame
     from se23_filter.core.inputs import Transform as Transform
     from se23_filter.core.landmarks import LandmarkMap as LandmarkMap
     from se23_filter.core.navigator import Navigator as Navigator
     from se23_filter.core.parameters import Parameters as Parameters
-    from se23_filter.core.pose import Pose as Pose
     from se23_filter.core.status import Mode as Mode
     from se23_filter.core.update import Update as Update
-    from se23_filter.formats.maps import read_map as read_map
+    from se23_filter.formats.maps.reader import read_map as read_map
     from se23_filter.formats.parameter_files import load_parameters as load_parameters
 
 _MODULES = {
@@ -29,11 +29,11 @@ _MODULES = {
     "Mode": "core.status",
     "Navigator": "core.navigator",
     "Parameters": "core.parameters",
-    "Pose": "core.pose",
+    "Pose": "core.geometry.pose",
     "Transform": "core.inputs",
     "Update": "core.update",
     "load_parameters": "formats.parameter_files",
-    "read_map": "formats.maps",
+    "read_map": "formats.maps.reader",
 }
 __all__ = list(_MODULES)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from se23_filter import Parameters, Pose
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.evaluation import drawing
 from se23_filter.evaluation.outcome import Outcome
 from se23_filter.evaluation.runner import run_navigator

@@ -4,6 +4,7 @@ import logging
 from argparse import ArgumentParser, Namespace
 
 from se23_filter.cli.options import add_run_arguments, never_initialised, run_filter
+from se23_filter.evaluation.saving import save
 from se23_filter.formats import results
 
 logger = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ def run(arguments: Namespace) -> int:
         raise never_initialised(outcome)
     for time, finding in outcome.findings():
         logger.warning("at %.0f s: %s", time, finding)
-    outcome.save(arguments.out, report=report)
+    save(outcome, arguments.out, report=report)
     print(outcome.describe())
     print(f"Report: {arguments.out / results.REPORT}" if report else f"Results: {arguments.out}")
     return 0

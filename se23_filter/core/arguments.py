@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Numbers
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.pose import Pose
 from se23_filter.core.types import LandmarkId
 
 Landmarks = LandmarkMap | Mapping[LandmarkId, Numbers]

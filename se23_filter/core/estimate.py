@@ -7,14 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.covariance import propagated, upper_triangle
-from se23_filter.core.parameters import Parameters
-from se23_filter.core.pose import Pose
-from se23_filter.core.so3 import skew
-from se23_filter.core.state import BIASES, POSE, Sample, State
-from se23_filter.core.status import Mode
-from se23_filter.core.types import NANOSECOND, Array, Quaternion, Vector
-from se23_filter.core.unrolled import (
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.geometry.so3 import skew
+from se23_filter.core.geometry.unrolled import (
     Motion,
     add,
     conjugate,
@@ -24,6 +19,11 @@ from se23_filter.core.unrolled import (
     rotate,
     subtract,
 )
+from se23_filter.core.kalman.covariance import propagated, upper_triangle
+from se23_filter.core.kalman.state import BIASES, POSE, Sample, State
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.status import Mode
+from se23_filter.core.types import NANOSECOND, Array, Quaternion, Vector
 
 COASTING_AFTER_NS = 1_000_000_000
 _VELOCITY_AND_GYRO_BIAS = slice(6, 12)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from se23_filter.core.sighting import Sighting
-from se23_filter.core.state import Sample, State
+from se23_filter.core.geometry.unrolled import Motion
+from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.types import Array, Vector
-from se23_filter.core.unrolled import Motion
 
 
 class Fusion(NamedTuple):

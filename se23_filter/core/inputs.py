@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from se23_filter.core.pose import Pose
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.types import Array, LandmarkId
 
 Numbers = Array | Sequence[float]

@@ -3,30 +3,30 @@
 from collections.abc import Callable
 from math import hypot
 
-from se23_filter.core import start
+from se23_filter.core.acquisition import start
 from se23_filter.core.arguments import Landmarks, Settings, as_map, as_parameters, as_pose, as_stamp
 from se23_filter.core.diagnosis import diagnose
+from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate, Rig
 from se23_filter.core.estimator import Fusion
-from se23_filter.core.imu_order import ImuOrder, Jump
+from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
-from se23_filter.core.intake import listed, sight
+from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
-from se23_filter.core.monitor import Monitor
-from se23_filter.core.mountings import Mountings
+from se23_filter.core.measurements.intake import listed, sight
+from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.pose import IDENTITY, Pose
 from se23_filter.core.recording import Input
-from se23_filter.core.sighting import Sighting
-from se23_filter.core.state import Sample, State
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
-from se23_filter.core.timeline import Timeline
+from se23_filter.core.stream.imu_order import ImuOrder, Jump
+from se23_filter.core.stream.mountings import Mountings
+from se23_filter.core.stream.timeline import Timeline
+from se23_filter.core.stream.waiting_room import WaitingRoom
 from se23_filter.core.types import NANOSECOND
 from se23_filter.core.update import Update
-from se23_filter.core.waiting_room import WaitingRoom
 
 
 class Navigator:

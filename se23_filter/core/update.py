@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from se23_filter.core.aggregates import aggregate, confidences
 from se23_filter.core.estimate import Estimate
-from se23_filter.core.sighting import Sighting
+from se23_filter.core.geometry.unrolled import add, matrix, rotate
+from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.paper.aggregates import aggregate, confidences
 from se23_filter.core.types import Array, LandmarkId, Mask, Vector
-from se23_filter.core.unrolled import add, matrix, rotate
 
 
 class Update:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Mask, Stamps
 

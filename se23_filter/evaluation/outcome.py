@@ -1,10 +1,9 @@
-"""A run together with what it was run on: its score, its summary and its files."""
+"""A run together with what it was run on: its score and its summary."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from se23_filter.core.types import Array, Stamps
 from se23_filter.evaluation import metrics
 from se23_filter.evaluation.metrics import UNITS, Errors, Score
 from se23_filter.evaluation.run_log import RunLog
-from se23_filter.formats.results import write_results
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,17 +110,6 @@ class Outcome:
             "warnings": list(self.warnings),
             "parameters": self.parameters.flat(),
         }
-
-    def save(self, folder: Path, *, report: bool = True) -> None:
-        """Replace the result files in the folder. Without a report, an earlier one is removed."""
-        page = None
-        if report:
-            from se23_filter.evaluation.report import render  # matplotlib is slow to load
-
-            page = render(self)
-        states, known = self.log.states, self.log.covariances
-        covariances = None if known is None else (states.stamps_ns[known.rows], known.poses)
-        write_results(folder, states, covariances, self.summary(), page, self.recording.sources)
 
 
 def label(name: str) -> str:

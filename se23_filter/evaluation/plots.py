@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.core.status import Mode
 from se23_filter.core.types import Array
 from se23_filter.evaluation import drawing

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Callable, Iterable
 
+from se23_filter.core.diagnosis.monitor import WINDOW_NS
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
-from se23_filter.core.monitor import WINDOW_NS
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Event, Recording

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array

@@ -6,7 +6,7 @@ from pathlib import Path
 from se23_filter.core.errors import InputError
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.types import Vector
-from se23_filter.formats.documents import read_document
+from se23_filter.formats.documents.reader import read_document
 from se23_filter.formats.output import write_file
 
 VERSION = 1

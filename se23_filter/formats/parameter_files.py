@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from se23_filter.core.declaration import Declaration
 from se23_filter.core.errors import InputError
 from se23_filter.core.parameters import Parameters, declarations
+from se23_filter.core.parameters.declaration import Declaration
 from se23_filter.formats import limits
-from se23_filter.formats.documents import Node, parse_document, read_document
+from se23_filter.formats.documents.reader import parse_document, read_document
+from se23_filter.formats.documents.tree import Node
 from se23_filter.formats.text import quoted
 
 PACKAGE = "se23_filter"

@@ -13,8 +13,9 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import NANOSECOND, Stamps
-from se23_filter.formats import asl, series
-from se23_filter.formats.maps import read_map
+from se23_filter.formats import asl
+from se23_filter.formats.maps.reader import read_map
+from se23_filter.formats.tables import series
 from se23_filter.formats.text import Source
 
 _log = logging.getLogger(__name__)

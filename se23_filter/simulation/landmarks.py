@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from se23_filter.core import limits, so3
+from se23_filter.core import limits
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.pose import IDENTITY, Pose
 from se23_filter.core.recording import Event
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Stamps

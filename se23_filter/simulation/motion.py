@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.core.types import Array
 
 # Each row is offset + amplitude sin(frequency t + phase), in metres or radians. The frequencies

@@ -8,13 +8,13 @@ from itertools import islice
 from pathlib import Path
 
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.pose import IDENTITY
 from se23_filter.core.inputs import ImuSample, Transform
-from se23_filter.core.mountings import Mountings
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.pose import IDENTITY
 from se23_filter.core.recording import Event, Recording
+from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.trajectory import Trajectory
-from se23_filter.formats.maps import read_map
+from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.recordings import insert_frames, open_recording
 from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from transforms3d.quaternions import quat2mat
 
 from se23_filter import Pose
-from se23_filter.core import se23, so3, unrolled
+from se23_filter.core.geometry import se23, so3, unrolled
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60)
 vectors = st.tuples(*[st.floats(-10, 10)] * 3)

@@ -11,7 +11,7 @@ from support.rig import FOUR, Rig, feed, findings, interleaved, turned
 from benchmarks import faults
 from benchmarks.robustness import DEFAULT, far_start, recovery_time, scored
 from se23_filter import LandmarkMap, Mode, Navigator, Pose
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.simulation.flight import simulate_flight
 

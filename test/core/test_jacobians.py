@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose
 from support.rig import Rig, feed, turned
 
 from se23_filter import LandmarkMap, Parameters, Pose
-from se23_filter.core import covariance, se23, so3, unrolled
-from se23_filter.core.equations import plain, whitened
 from se23_filter.core.estimate import Estimate
-from se23_filter.core.intake import sight
+from se23_filter.core.geometry import se23, so3, unrolled
+from se23_filter.core.kalman import covariance
+from se23_filter.core.measurements.equations import plain, whitened
+from se23_filter.core.measurements.intake import sight
 
 MOTION = (turned(20, -50, 110), (3.0, -2.0, 1.0), (1.5, 0.5, -0.7))
 ANCHOR = (3.1, -2.2, 1.0)

@@ -9,7 +9,7 @@ from support.rig import FOUR, Rig, feed, interleaved, turned
 
 from benchmarks.robustness import OBSERVER, far_start, scored
 from se23_filter import LandmarkMap, Mode, Pose, load_parameters
-from se23_filter.core import funnel
+from se23_filter.core.paper import funnel
 from se23_filter.evaluation import metrics
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.simulation.flight import simulate_flight

@@ -10,7 +10,7 @@ from support import wheeled
 from support.rig import Rig, assert_sound, feed, findings, interleaved, turned
 
 from se23_filter import Frame, LandmarkMap, Mode, Navigator, Pose, Transform
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 
 
 class TestOneTag:

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.evaluation.metrics import Covariances, errors, pose_nees, score
 

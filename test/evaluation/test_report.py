@@ -13,6 +13,7 @@ from se23_filter.evaluation.outcome import Outcome
 from se23_filter.evaluation.report import render
 from se23_filter.evaluation.run_log import RunLog
 from se23_filter.evaluation.runner import run_navigator
+from se23_filter.evaluation.saving import save
 from se23_filter.simulation.flight import simulate_flight
 
 NAME = '</title><img src="a.png"><b>$\\x$ & 飛行'
@@ -108,7 +109,7 @@ def test_without_a_truth_the_report_shows_the_state(outcome):
 def test_published_poses_alone_make_a_report(outcome, rows, tmp_path):
     states = outcome.log.states
     poses = Trajectory(*(getattr(states, name)[:rows] for name in list(vars(states))[:3]))
-    Outcome(outcome.recording, Parameters(), RunLog(poses)).save(tmp_path)
+    save(Outcome(outcome.recording, Parameters(), RunLog(poses)), tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert headings(page) == ["Flight", "Parameters"]
     assert not (tmp_path / "pose_covariance.csv").exists()

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import bags
 
-from se23_filter.core import limits, so3
+from se23_filter.core import limits
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry import so3
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.formats.messages.common import read_imu, read_transform
 from se23_filter.formats.messages.detectors import ADAPTERS

@@ -7,10 +7,10 @@ from support.parameter_table import PAGE, current_page
 from support.tables import source
 
 from se23_filter.core import limits as core_limits
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.formats import limits
 from se23_filter.formats.biases import load_biases
-from se23_filter.formats.maps import parse_map
+from se23_filter.formats.maps.reader import parse_map
 from se23_filter.formats.parameter_files import load_parameters
 
 FILES = PAGE.with_name("files.md")

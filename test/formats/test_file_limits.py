@@ -11,15 +11,15 @@ from support.tables import START_NS, refusal, source
 
 from se23_filter.core import limits as core_limits
 from se23_filter.formats import limits
-from se23_filter.formats.maps import parse_map
-from se23_filter.formats.series import read_features
+from se23_filter.formats.maps.reader import parse_map
+from se23_filter.formats.tables.series import read_features
 
 ROOT = Path(__file__).parents[2]
 CAPPED = """
 import resource, sys
 from se23_filter.core.errors import InputError
 from se23_filter.core.parameters import Parameters
-from se23_filter.formats.maps import read_map
+from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.parameter_files import load_parameters
 from se23_filter.formats.recordings import open_recording
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support.tables import refusal, source
 
-from se23_filter.core import so3
-from se23_filter.formats.maps import parse_map, read_map
+from se23_filter.core.geometry import so3
+from se23_filter.formats.maps.reader import parse_map, read_map
 
 # A tag at (4, 1, 1.5), upright on a wall and facing -x. Whoever looks at it has -y to the right.
 POSITION = [4, 1, 1.5]

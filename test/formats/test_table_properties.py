@@ -12,9 +12,9 @@ from support.tables import START_NS, joined, source
 
 from se23_filter.core.errors import InputError
 from se23_filter.formats import text
-from se23_filter.formats.maps import parse_map
-from se23_filter.formats.series import read_features, read_imu, read_trajectory
+from se23_filter.formats.maps.reader import parse_map
 from se23_filter.formats.tables import fixed_point, rows
+from se23_filter.formats.tables.series import read_features, read_imu, read_trajectory
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 

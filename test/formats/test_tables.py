@@ -7,7 +7,7 @@ import pytest
 from support.tables import IMU_HEADER, START_NS, imu_rows, joined, refusal, source
 
 from se23_filter.formats import text
-from se23_filter.formats.series import read_imu
+from se23_filter.formats.tables.series import read_imu
 from se23_filter.formats.text import Source
 
 ROWS = imu_rows()

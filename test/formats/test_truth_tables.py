@@ -3,7 +3,7 @@
 import pytest
 from support.tables import START_NS, refusal, source
 
-from se23_filter.formats.series import read_trajectory
+from se23_filter.formats.tables.series import read_trajectory
 
 SECONDS = "1403636579.758555392"
 

@@ -6,7 +6,7 @@ from support.ros import wait_for
 
 from se23_filter.core.status import Mode
 from se23_filter.formats.biases import load_biases
-from se23_filter.ros import bias_store
+from se23_filter.ros.filter import bias_store
 
 
 def estimate(mode, bias):

@@ -9,7 +9,7 @@ from support.ros import ROOT, Process
 
 from se23_filter.core.parameters import Parameters
 from se23_filter.formats.parameter_files import find_config
-from se23_filter.ros.replay import Parser
+from se23_filter.ros.replay.__main__ import Parser
 
 FILES = ("filter", "euroc_replay", "demo")  # each includes the one before
 TREES = {name: ast.parse((ROOT / f"launch/{name}.launch.py").read_text()) for name in FILES}

@@ -7,8 +7,8 @@ import pytest
 from support.steady import yawed
 
 from se23_filter.core.inputs import Transform
-from se23_filter.core.node_parameters import Frames
-from se23_filter.ros.map_link import MapLink
+from se23_filter.core.parameters.node import Frames
+from se23_filter.ros.tf.map_link import MapLink
 
 MS = 1_000_000
 STEP = yawed(20, (0.1, 0.2, 0.3))

@@ -14,7 +14,8 @@ from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.status import COUNTS
 from se23_filter.formats.messages.common import xyz
-from se23_filter.ros import markers, messages, visualisation
+from se23_filter.ros import messages
+from se23_filter.ros.filter import markers, visualisation
 
 
 def test_diagnostics_give_the_mode_rates_funnels_and_counts(peer, mapped):

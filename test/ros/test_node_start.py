@@ -6,7 +6,7 @@ import pytest
 from support.ros import NODE, Process, ros_arguments
 from support.steady import Steady
 
-MAIN = "from se23_filter.ros.node import main; code = main()"
+MAIN = "from se23_filter.ros.filter.__main__ import main; code = main()"
 
 
 def refusal(domain, arguments):
@@ -63,7 +63,7 @@ def test_it_loads_nothing_heavy_and_one_blas_thread_and_ends_on_sigterm(peer, ma
     heavy = "{'matplotlib', 'rosbags', 'scipy'} & set(sys.modules)"
     early = "assert 'numpy' not in sys.modules"
     threads = "os.environ['OPENBLAS_NUM_THREADS']"
-    script = f"import os, sys, se23_filter.ros.node; {early}; {MAIN}"
+    script = f"import os, sys, se23_filter.ros.filter.__main__; {early}; {MAIN}"
     peer.start(mapped, ["-c", f"{script}; print('ended', code, {heavy}, {threads})"])
     peer.run(Steady().inputs(0, 1))
     peer.process.popen.send_signal(signal.SIGTERM)

@@ -13,10 +13,10 @@ from sensor_msgs.msg import Imu
 from support.peer import BEST_EFFORT, RELIABLE, cloud_message, imu_bytes
 from support.steady import LANDMARKS, Steady, yawed
 
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Frame, ImuSample
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.navigator import Navigator
-from se23_filter.core.pose import Pose
 from se23_filter.formats.messages.common import read_pose, stamp_ns, xyz
 from se23_filter.ros import messages
 
@@ -204,7 +204,10 @@ def test_covariances_follow_each_frame_and_are_never_25_ms_old(peer, mapped):
 
 def test_the_node_works_with_the_executor_that_humble_has(peer, mapped):
     hide = "import sys; sys.modules['rclpy.experimental.events_executor'] = None"
-    peer.start(mapped, ["-c", f"{hide}; from se23_filter.ros.node import main; sys.exit(main())"])
+    peer.start(
+        mapped,
+        ["-c", f"{hide}; from se23_filter.ros.filter.__main__ import main; sys.exit(main())"],
+    )
     odometry = peer.run(Steady(yawed(30, (1, 2, 0))).inputs(0, 1))
     assert positions(odometry)[-1] == pytest.approx((1, 2, 0), abs=1e-6)
     assert peer.process.interrupt() == 0

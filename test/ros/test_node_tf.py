@@ -5,8 +5,8 @@ import pytest
 from support.peer import tf_message
 from support.steady import Steady, yawed
 
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Frame, Transform
-from se23_filter.core.pose import Pose
 from se23_filter.formats.messages.common import read_pose, read_transform, stamp_ns
 
 ROBOT = Steady(yawed(40, (1, 0.5, 0)), velocity=(0.5, 0, 0))

@@ -11,9 +11,9 @@ from support.command import write_asl
 from support.peer import LATCHED, RELIABLE, ros_context
 from support.ros import Process, wait_for
 
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Frame, ImuSample, Transform
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.pose import Pose
 from se23_filter.formats.messages.clouds import read_frame, read_landmarks
 from se23_filter.formats.messages.common import read_imu, read_pose, read_transform, stamp_ns, xyz
 from se23_filter.simulation.flight import simulate_flight

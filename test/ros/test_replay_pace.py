@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from se23_filter.ros.replay_pace import CATCH_UP, LONGEST_PAUSE, Pace
+from se23_filter.ros.replay.pace import CATCH_UP, LONGEST_PAUSE, Pace
 
 ARRIVALS = range(0, 10**10 + 1, 5_000_000)  # 10 s at 200 Hz
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
 from se23_filter.core.inputs import Frame, ImuSample
 from se23_filter.core.parameters import Parameters
 from se23_filter.simulation.flight import simulate_flight

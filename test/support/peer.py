@@ -19,7 +19,7 @@ from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.formats.messages.clouds import frame_layout, landmarks_layout
 from se23_filter.formats.messages.common import stamp_ns
 from se23_filter.ros import messages
-from se23_filter.ros.replay_topics import cloud
+from se23_filter.ros.replay.topics import cloud
 from se23_filter.ros.spinning import make_executor
 from se23_filter.ros.wire import Encoder
 from support.ros import NODE, Process, ros_arguments, ros_environment, wait_for

@@ -6,10 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from se23_filter import Frame, LandmarkMap, Navigator, Pose
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.pose import IDENTITY
+from se23_filter.core.geometry.unrolled import (
+    add,
+    conjugate,
+    cross,
+    exp,
+    multiply,
+    rotate,
+    scale,
+    subtract,
+)
 from se23_filter.core.inputs import ImuSample
-from se23_filter.core.pose import IDENTITY
-from se23_filter.core.unrolled import add, conjugate, cross, exp, multiply, rotate, scale, subtract
 
 FOUR = [[4.0, 1.0, 0.5], [-1.0, 4.0, 2.0], [-3.0, -2.0, 0.0], [1.0, -4.0, 2.5]]
 MILLISECOND = 1_000_000

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-NODE = ("-m", "se23_filter.ros.node")
+NODE = ("-m", "se23_filter.ros.filter")
 PATIENCE = 60.0  # s; only a failing test waits this long
 
 

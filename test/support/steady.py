@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import Frame, ImuSample
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.pose import IDENTITY, Pose
 
 LANDMARKS = LandmarkMap([1, 2, 3, 4], [(3, 0, 1), (0, 3, 2), (-3, 1, 0), (1, -3, 1.5)])
 START_NS = 100_000_000_000

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from se23_filter.core import so3
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import ImuSample, Transform
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.pose import IDENTITY, Pose
 
 START_NS = 1_700_000_000_000_000_000
 MS = 1_000_000

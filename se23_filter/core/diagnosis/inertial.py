@@ -6,11 +6,11 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from se23_filter.core import so3
 from se23_filter.core.diagnosis.window import LARGE_GYRO_BIAS, Window
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.unrolled import conjugate, matrix, multiply
 from se23_filter.core.status import Finding
 from se23_filter.core.types import median
-from se23_filter.core.unrolled import conjugate, matrix, multiply
 
 _FEWEST_SAMPLES = 10
 _DEGREES = math.degrees(1)

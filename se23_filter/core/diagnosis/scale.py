@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from se23_filter.core.consensus import distances
+from se23_filter.core.acquisition.consensus import distances
+from se23_filter.core.diagnosis.monitor import Fused
 from se23_filter.core.diagnosis.window import Window
-from se23_filter.core.monitor import Fused
+from se23_filter.core.geometry.unrolled import add, rotate
 from se23_filter.core.status import Finding
 from se23_filter.core.types import Vector, median, vector
-from se23_filter.core.unrolled import add, rotate
 
 _TOLERANCE = 0.03
 _FEWEST_PAIRS = 7

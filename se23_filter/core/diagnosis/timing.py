@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from se23_filter.core.diagnosis.monitor import Arrival
 from se23_filter.core.diagnosis.window import Window
-from se23_filter.core.monitor import Arrival
 from se23_filter.core.status import Finding, Mode
+from se23_filter.core.stream.waiting_room import LONGEST_WAIT_NS
 from se23_filter.core.types import NANOSECOND
-from se23_filter.core.waiting_room import LONGEST_WAIT_NS
 
 _OTHER_CLOCK_NS = 10_000_000_000
 _SLOW_IMU = 19.0  # Hz

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from se23_filter.core.consensus import find_consensus
+from se23_filter.core.acquisition.consensus import find_consensus
+from se23_filter.core.diagnosis.monitor import Arrival, Monitor
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.monitor import Arrival, Monitor
-from se23_filter.core.mountings import Mountings
+from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.sighting import Sighting
 from se23_filter.core.status import Mode
+from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.types import NANOSECOND, Array, Quaternion
 
 LARGE_GYRO_BIAS = 0.3  # rad/s

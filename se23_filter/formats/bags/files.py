@@ -15,7 +15,7 @@ from se23_filter.formats.bags.unpacking import (
     Sink,
     Unpacked,
 )
-from se23_filter.formats.documents import read_document
+from se23_filter.formats.documents.reader import read_document
 
 logger = logging.getLogger(__name__)
 

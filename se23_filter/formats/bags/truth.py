@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from se23_filter.core.geometry.unrolled import rotate
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import ZERO
-from se23_filter.core.unrolled import rotate
 from se23_filter.formats.messages.common import Message, read_pose, stamp_ns, xyz
 
 POSE_TYPES = (

@@ -22,13 +22,13 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import Writer
 
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.geometry.unrolled import conjugate, rotate
 from se23_filter.core.inputs import Frame, ImuSample, Transform
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.pose import Pose
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import ZERO
-from se23_filter.core.unrolled import conjugate, rotate
 from se23_filter.formats.bags.decoding import standard_types
 from se23_filter.formats.bags.topics import TRUTH_TOPIC
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout

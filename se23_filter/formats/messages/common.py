@@ -3,8 +3,8 @@
 from typing import Any
 
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import ImuSample, Transform
-from se23_filter.core.pose import Pose
 from se23_filter.core.types import Quaternion, Vector
 
 Message = Any  # an rclpy or a rosbags object: they have the same attributes and no common base

@@ -14,10 +14,10 @@ import numpy as np
 
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.unrolled import rotate
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap, canonical_id
 from se23_filter.core.types import LandmarkId, Quaternion, Vector
-from se23_filter.core.unrolled import rotate
 from se23_filter.formats.messages.clouds import read_frame
 from se23_filter.formats.messages.common import Message, frame_name, pose_numbers, stamp_ns, xyz
 

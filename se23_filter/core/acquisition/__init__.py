@@ -1,0 +1,1 @@
+"""Finding the pose, screening measurements against it, and finding it again."""

@@ -1,0 +1,143 @@
+"""Where an estimate begins: at the configured state, or aligned with a frame."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from se23_filter.core.acquisition.consensus import Consensus
+from se23_filter.core.acquisition.evidence import Evidence
+from se23_filter.core.acquisition.screening import misalignment
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.geometry.unrolled import conjugate, multiply, rotate, scale
+from se23_filter.core.kalman.adaptation import NoiseLevel
+from se23_filter.core.kalman.state import (
+    ATTITUDE,
+    CALIBRATION,
+    DIMENSION,
+    POSE,
+    VELOCITY,
+    Sample,
+    State,
+)
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.status import Mode
+from se23_filter.core.types import Array, Quaternion, Vector, vector
+
+LEVEL_MAP_TILT = math.radians(2.0)  # sigma
+ANY_MAP_TILT = 0.3  # rad: sigma of "up" as a moving accelerometer gives it
+_WRONG_START = 0.2  # rad
+
+
+def at_pose(stamp_ns: int, pose: Pose, recent: Sequence[Sample], parameters: Parameters) -> State:
+    """The IMU at a pose that no frame has confirmed."""
+    initial = parameters.initial
+    motion = (pose.quaternion_xyzw, pose.position, initial.velocity)
+    return State(
+        stamp_ns,
+        motion,
+        initial.gyro_bias,
+        initial.accel_bias,
+        first_gravity(pose.quaternion_xyzw, recent, parameters),
+        first_covariance(parameters),
+        pose.position,
+        (NoiseLevel(), NoiseLevel()),
+        None,
+        Evidence(Mode.ACQUIRING, stamp_ns, stamp_ns, given=motion),
+    )
+
+
+def at_frame(
+    stamp_ns: int, consensus: Consensus, recent: Sequence[Sample], parameters: Parameters
+) -> State:
+    """The IMU where a frame puts it."""
+    attitude, position, _ = consensus.motion
+    state = at_pose(stamp_ns, Pose(position, attitude), recent, parameters)
+    return realigned(state, consensus, parameters)
+
+
+def realigned(state: State, consensus: Consensus, parameters: Parameters) -> State:
+    """The state moved to a frame's pose, with its velocity in doubt and its calibration kept."""
+    attitude, position, _ = consensus.motion
+    velocity, doubt = state.motion[2], parameters.initial.velocity_sigma**2
+    unknown = state.covariance[VELOCITY, VELOCITY].trace()
+    if 9 * unknown > math.hypot(*velocity) ** 2:
+        velocity = parameters.initial.velocity
+    else:  # a kidnapped robot keeps its speed in its own frame
+        velocity = rotate(multiply(attitude, conjugate(state.motion[0])), velocity)
+    covariance = np.zeros((DIMENSION, DIMENSION))
+    covariance[POSE, POSE] = consensus.covariance
+    covariance[VELOCITY, VELOCITY] = doubt * np.eye(3)
+    covariance[CALIBRATION, CALIBRATION] = state.covariance[CALIBRATION, CALIBRATION]
+    return replace(
+        state,
+        motion=(attitude, position, velocity),
+        covariance=covariance,
+        anchor=position,
+        funnels=None,
+        evidence=Evidence(Mode.ACQUIRING, state.stamp_ns, state.stamp_ns),
+    )
+
+
+def doubting_calibration(state: State, recent: Sequence[Sample], parameters: Parameters) -> State:
+    """The state with its biases as free to move as at the start, and gravity found anew."""
+    covariance = state.covariance.copy()
+    covariance[CALIBRATION, CALIBRATION] = first_covariance(parameters)[CALIBRATION, CALIBRATION]
+    gravity = first_gravity(state.motion[0], recent, parameters)
+    return replace(state, covariance=covariance, gravity=gravity)
+
+
+def keeping(state: State, learnt: State) -> State:
+    """A new start with the biases and gravity of an earlier state."""
+    covariance = state.covariance.copy()
+    covariance[CALIBRATION, CALIBRATION] = learnt.covariance[CALIBRATION, CALIBRATION]
+    return replace(
+        state,
+        gyro_bias=learnt.gyro_bias,
+        accel_bias=learnt.accel_bias,
+        gravity=learnt.gravity,
+        covariance=covariance,
+    )
+
+
+def judged(
+    state: State, consensus: Consensus, recent: Sequence[Sample], parameters: Parameters
+) -> State:
+    """A given start, once the first frame with a pose has come.
+
+    Dead reckoning from a wrong attitude takes gravity for acceleration, so it is undone.
+    """
+    given = state.evidence.given
+    state = replace(state, evidence=state.evidence._replace(given=None, used_ns=state.stamp_ns))
+    if given is None or np.linalg.norm(misalignment(state, consensus)[ATTITUDE]) < _WRONG_START:
+        return state
+    covariance = first_covariance(parameters)
+    covariance[CALIBRATION, CALIBRATION] = state.covariance[CALIBRATION, CALIBRATION]
+    gravity = state.gravity
+    if not parameters.gravity.level_map:
+        gravity = first_gravity(consensus.motion[0], recent, parameters)
+    return replace(state, motion=given, anchor=given[1], covariance=covariance, gravity=gravity)
+
+
+def first_covariance(parameters: Parameters) -> Array:
+    """The doubt about a given state."""
+    initial = parameters.initial
+    sigmas = [
+        initial.attitude_sigma,
+        initial.position_sigma,
+        initial.velocity_sigma,
+        initial.gyro_bias_sigma,
+        initial.accel_bias_sigma,
+        LEVEL_MAP_TILT if parameters.gravity.level_map else ANY_MAP_TILT,
+    ]
+    return np.diag(np.repeat(sigmas, 3) ** 2)
+
+
+def first_gravity(attitude: Quaternion, recent: Sequence[Sample], parameters: Parameters) -> Vector:
+    """Down the map's z; in a map of any orientation, against the mean specific force."""
+    magnitude = parameters.gravity.magnitude
+    force = vector(np.mean([sample.accel for sample in recent], axis=0))
+    if parameters.gravity.level_map or math.hypot(*force) < 0.1 * magnitude:
+        return 0.0, 0.0, -magnitude
+    return scale(rotate(attitude, force), -magnitude / math.hypot(*force))

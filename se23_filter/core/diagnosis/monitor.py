@@ -1,0 +1,171 @@
+"""Keeps the last few seconds of input and the counts, for the status and the diagnoses."""
+
+from bisect import bisect_left
+from collections import Counter, deque
+from collections.abc import Sequence
+from operator import attrgetter, itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from se23_filter.core.estimator import Fusion
+from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.landmarks import LandmarkMap, canonical_id
+from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.status import Counts, Mode, Status
+from se23_filter.core.types import NANOSECOND, LandmarkId
+
+WINDOW_NS = 5_000_000_000
+LONG_WINDOW_NS = 30_000_000_000  # for what happens only now and then
+_LONGEST_HANDOVER_NS = 500_000_000
+
+
+class Arrival(NamedTuple):
+    """A frame's coming: the IMU's time then, its stamp, and its usable part in its own frame."""
+
+    now_ns: int
+    stamp_ns: int
+    sighting: Sighting | None
+
+
+class Fused(NamedTuple):
+    """A frame in the IMU's axes, and the state on one side of it."""
+
+    sighting: Sighting
+    state: State
+
+
+class Monitor:
+    """Noting costs next to nothing; the work is done when somebody asks."""
+
+    def __init__(self, counts: Counts) -> None:
+        self.counts = counts
+        self.samples: deque[Sample] = deque(maxlen=1000)
+        self._arrivals: deque[Arrival] = deque(maxlen=60)
+        self._outcomes: deque[tuple[int, int, int]] = deque(maxlen=60)  # time, used, rejected
+        self._gaps: deque[tuple[int, float]] = deque(maxlen=60)  # time, seconds
+        self._unknown: deque[tuple[int, LandmarkId]] = deque(maxlen=60)
+        self._imu_faults: deque[tuple[int, str]] = deque(maxlen=1000)  # time, finding's code
+        self._losses: deque[tuple[int, list[LandmarkId]]] = deque(maxlen=60)
+        self._handovers: deque[tuple[Fused, Fused]] = deque(maxlen=12)
+        self._last_sparse: Fused | None = None
+        self.acquiring_since_ns: int | None = None
+
+    @property
+    def now_ns(self) -> int:
+        """The IMU's time."""
+        return self.samples[-1].stamp_ns if self.samples else 0
+
+    def note_frame(self, stamp_ns: int, sighting: Sighting | None) -> None:
+        if self.samples:
+            self._arrivals.append(Arrival(self.samples[-1].stamp_ns, stamp_ns, sighting))
+
+    def note_unknown(self, ids: Sequence[LandmarkId], landmarks: LandmarkMap) -> None:
+        unknown = (canonical_id(name) for name in ids if landmarks.row(name) is None)
+        self._unknown.extend((self.now_ns, name) for name in unknown)
+
+    def note_imu_fault(self, code: str) -> None:
+        self._imu_faults.append((self.now_ns, code))
+
+    def note_gap(self, end_ns: int) -> None:
+        self.counts["imu_gaps"] += 1
+        if self._imu_faults and self._imu_faults[-1][1] == "imu_order":
+            self._imu_faults.pop()  # the sample that was held has proved sound
+        if self.samples:
+            self._gaps.append((end_ns, (end_ns - self.now_ns) * NANOSECOND))
+
+    def note_fusion(self, sighting: Sighting, before: State | None, fusion: Fusion | None) -> None:
+        if fusion is None:
+            self.counts["frames_before_start"] += 1
+            return
+        (after, trust), count = fusion, len(sighting.rows)
+        used = count if trust is None else int(np.count_nonzero(trust[:count]))
+        self.counts["frames"] += 1
+        self.counts["landmarks_used"] += used
+        self.counts["landmarks_rejected"] += count - used
+        self._outcomes.append((after.stamp_ns, used, count - used))
+        if after.evidence.mode is Mode.TRACKING:
+            self.acquiring_since_ns = None
+        elif self.acquiring_since_ns is None or not used:
+            self.acquiring_since_ns = after.stamp_ns
+        if before is None:
+            return
+        if count < 3:
+            self._note_sparse(Fused(sighting, before), after)
+        if before.evidence.mode is Mode.TRACKING and after.evidence.mode is Mode.ACQUIRING:
+            self.counts["reacquisitions"] += 1
+            if before.stamp_ns - before.evidence.used_ns < _LONGEST_HANDOVER_NS:  # no blackout
+                self._losses.append((after.stamp_ns, sighting.ids))
+        if before.funnels and before.funnels is not after.funnels:
+            self.counts["funnel_reopenings"] += 1
+
+    def _note_sparse(self, fused: Fused, after: State) -> None:
+        last, self._last_sparse = self._last_sparse, Fused(fused.sighting, after)
+        if last and last.sighting.ids[0] != fused.sighting.ids[0]:
+            step_ns = after.stamp_ns - last.state.stamp_ns
+            if 0 <= step_ns <= _LONGEST_HANDOVER_NS:
+                self._handovers.append((last, fused))
+
+    def forget(self) -> None:
+        """Empties the window. The counts go on."""
+        for notes in vars(self).values():
+            if isinstance(notes, deque):
+                notes.clear()
+        self._last_sparse = self.acquiring_since_ns = None
+
+    def recent_samples(self) -> list[Sample]:
+        samples = list(self.samples)
+        return samples[bisect_left(samples, self.now_ns - WINDOW_NS, key=attrgetter("stamp_ns")) :]
+
+    def imu_rate(self) -> float:
+        samples = self.recent_samples()
+        return _rate(len(samples), samples[-1].stamp_ns - samples[0].stamp_ns) if samples else 0.0
+
+    def recent_arrivals(self) -> list[Arrival]:
+        since_ns = self.now_ns - WINDOW_NS
+        return [arrival for arrival in self._arrivals if arrival.now_ns >= since_ns]
+
+    def recent_gaps(self) -> list[float]:
+        return [seconds for end_ns, seconds in self._gaps if self._is_recent(end_ns)]
+
+    def recent_unknown_ids(self) -> list[LandmarkId]:
+        return list({name: None for when_ns, name in self._unknown if self._is_recent(when_ns)})
+
+    def recent_imu_faults(self) -> Counter[str]:
+        return Counter(code for when_ns, code in self._imu_faults if self._is_recent(when_ns))
+
+    def recent_losses(self) -> list[list[LandmarkId]]:
+        """The ids in view each time that the landmarks overturned the pose."""
+        return [ids for when_ns, ids in self._losses if self.now_ns - when_ns <= LONG_WINDOW_NS]
+
+    def recent_handovers(self) -> list[tuple[Fused, Fused]]:
+        """Where the view passed from one landmark to another, with only the IMU between."""
+        since_ns = self.now_ns - LONG_WINDOW_NS
+        return [pair for pair in self._handovers if pair[1].state.stamp_ns >= since_ns]
+
+    def recent_outcomes(self) -> tuple[int, int]:
+        """How many measurements were used, and how many rejected."""
+        since_ns = self.now_ns - WINDOW_NS
+        recent = [outcome for outcome in self._outcomes if outcome[0] >= since_ns]
+        return sum(map(itemgetter(1), recent)), sum(map(itemgetter(2), recent))
+
+    def status(self, mode: Mode) -> Status:
+        arrivals = self.recent_arrivals()
+        delays = [(arrival.now_ns - arrival.stamp_ns) * NANOSECOND for arrival in arrivals]
+        delay = sorted(delays)[len(delays) // 2] if delays else 0.0
+        if delays and -1.5 * self.samples[-1].period_ns * NANOSECOND < delay < 0:
+            delay = 0.0  # on time, and just before the sample of the same instant
+        return Status(
+            mode,
+            self.imu_rate(),
+            _rate(len(arrivals), arrivals[-1].now_ns - arrivals[0].now_ns) if arrivals else 0.0,
+            delay,
+            dict(self.counts),
+        )
+
+    def _is_recent(self, stamp_ns: int) -> bool:
+        return self.now_ns - stamp_ns <= WINDOW_NS
+
+
+def _rate(count: int, span_ns: int) -> float:
+    return (count - 1) / (span_ns * NANOSECOND) if span_ns > 0 else 0.0

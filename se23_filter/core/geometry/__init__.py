@@ -1,0 +1,1 @@
+"""Rotations, SE2(3), poses and lenses."""

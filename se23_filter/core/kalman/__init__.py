@@ -1,0 +1,1 @@
+"""The one filter: the state and its named blocks, propagation and the update."""

@@ -1,0 +1,1 @@
+"""What each sensor measures, as equations in the error state."""

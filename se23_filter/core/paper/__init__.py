@@ -1,0 +1,1 @@
+"""The paper's observer: Algorithm 1, its stable form, its aggregates and its funnels."""

@@ -1,0 +1,43 @@
+"""The parameters that connect the filter to ROS. Bags are read by the same topic names."""
+
+from dataclasses import dataclass
+
+from se23_filter.core.parameters.declaration import Group, declare
+
+
+@dataclass(frozen=True)
+class Topics(Group):
+    imu: str = declare("", "The IMU topic. Empty: `imu` for the node, a bag's only IMU topic.")
+    detectors: tuple[str, ...] = declare(
+        (), "Detector topics to use besides `features`. Empty: any tags on `/tf`."
+    )
+
+    @property
+    def detector_topics(self) -> tuple[str, ...]:
+        """`detectors` without blanks: ROS has no empty list, and writes `[""]` for one."""
+        return tuple(filter(None, self.detectors))
+
+
+@dataclass(frozen=True)
+class Frames(Group):
+    map: str = declare("map", "The frame of the landmarks and of the estimated pose.")
+    odom: str = declare("odom", "The frame of the robot's own odometry.")
+    base: str = declare("base_link", "The frame whose motion is reported.")
+
+
+@dataclass(frozen=True)
+class Output(Group):
+    tf: str = declare(
+        "auto",
+        "What the map is parent of on `/tf`. `auto`: odom where odometry exists, else base.",
+        choices=("auto", "odom", "base", "none"),
+    )
+    max_rate: float = declare(
+        0.0, "Most Odometry messages a second; 0 is no limit.", "Hz", (0, 1e4), live=True
+    )
+
+
+@dataclass(frozen=True)
+class Biases(Group):
+    file: str = declare("", "Where the node saves the biases. Empty: nowhere.")
+    load: bool = declare(False, "Start from the biases in that file.")

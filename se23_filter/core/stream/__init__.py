@@ -1,0 +1,1 @@
+"""Time order, history, late data and mountings."""

@@ -1,0 +1,100 @@
+"""Where the IMU and the cameras sit on the robot, from transforms and from parameters."""
+
+from se23_filter.core import limits
+from se23_filter.core.arguments import as_pose
+from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.pose import IDENTITY, Pose
+from se23_filter.core.inputs import Transform
+from se23_filter.core.parameters import Camera, Imu, Parameters
+
+
+def _name(frame: str) -> str:
+    return frame.lstrip("/")  # ROS 1 wrote /imu for imu
+
+
+class Mountings:
+    """A tree of rigid transforms. An IMU that nothing places is taken to be at the base frame."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.imu_frame = ""
+        self.base_frame = _name(parameters.frames.base)
+        self.imu_in_base = IDENTITY
+        self.leaned_on_guess = False  # a camera is mounted, but the IMU is not
+        self._imu = _configured(parameters.imu)
+        self._camera = _configured(parameters.camera)
+        self._camera_frame = _name(parameters.camera.frame)
+        self._parents: dict[str, tuple[str, Pose]] = {}
+        self._sensors: dict[str, Pose | None] = {}
+        self._refresh()
+
+    def set_imu_frame(self, frame: str) -> None:
+        """Names the frame that the IMU reports in."""
+        self.imu_frame = _name(frame)
+        self._refresh()
+
+    def add(self, transform: Transform) -> None:
+        """Adds a mounting, or replaces the child's earlier one."""
+        parent, child = _name(transform.parent), _name(transform.child)
+        link = parent, as_pose(transform.pose)
+        if self._parents.get(child) == link:
+            return
+        if child in self._ancestry(parent):
+            raise InputError(f"the transform from '{parent}' to '{child}' would close a loop")
+        if child not in self._parents and len(self._parents) >= limits.TRANSFORMS:
+            raise InputError(f"there are more than {limits.TRANSFORMS} static transforms")
+        self._parents[child] = link
+        self._refresh()
+
+    def sensor_in_imu(self, frame: str) -> Pose | None:
+        """The pose of a camera's frame in the IMU's, if it is known."""
+        if frame not in self._sensors:
+            if len(self._sensors) >= limits.TRANSFORMS:
+                self._sensors.clear()
+            self._sensors[frame] = self._find(_name(frame))
+        return self._sensors[frame]
+
+    def _find(self, frame: str) -> Pose | None:
+        if self._camera and self._camera_frame in ("", frame):
+            in_base: Pose | None = self._camera
+        elif frame in ("", self.imu_frame):
+            return IDENTITY
+        else:
+            direct = self._between(self.imu_frame, frame)
+            in_base = self._between(self.base_frame, frame)
+            if direct and not (self._imu and in_base):
+                self.leaned_on_guess |= not self._is_imu_placed()
+                return direct
+        if in_base is None:
+            return None
+        self.leaned_on_guess |= not self._is_imu_placed()
+        return self.imu_in_base.inverse() @ in_base
+
+    def _is_imu_placed(self) -> bool:
+        return bool(self._imu or self._between(self.base_frame, self.imu_frame or self.base_frame))
+
+    def _refresh(self) -> None:
+        self.imu_in_base = self._imu or self._between(self.base_frame, self.imu_frame) or IDENTITY
+        self.leaned_on_guess = False
+        self._sensors.clear()
+
+    def _between(self, target: str, source: str) -> Pose | None:
+        """The pose of the source frame in the target, through their nearest common ancestor."""
+        above_target = self._ancestry(target)
+        for ancestor, source_there in self._ancestry(source).items():
+            if ancestor in above_target:
+                return above_target[ancestor].inverse() @ source_there
+        return None
+
+    def _ancestry(self, frame: str) -> dict[str, Pose]:
+        """The frame's pose in itself and in each frame above it."""
+        poses = {frame: (pose := IDENTITY)}
+        while frame in self._parents:
+            frame, link = self._parents[frame]
+            poses[frame] = pose = link @ pose
+        return poses
+
+
+def _configured(sensor: Imu | Camera) -> Pose | None:
+    pose = Pose.checked(sensor.position, sensor.quaternion_xyzw)
+    named = isinstance(sensor, Camera) and sensor.frame
+    return pose if named or pose != IDENTITY else None

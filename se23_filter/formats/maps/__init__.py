@@ -1,0 +1,1 @@
+"""Landmark maps, in our own form and in those of other tools."""

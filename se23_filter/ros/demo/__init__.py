@@ -1,0 +1,1 @@
+"""`make demo`: the replay and the filter together, with a score."""

@@ -1,0 +1,1 @@
+"""`se23_node`: the filter on a robot."""

@@ -1,0 +1,178 @@
+"""The filter as a node: messages in, `Navigator`, messages out."""
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Imu, PointCloud2
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+
+from se23_filter.core.errors import InputError
+from se23_filter.core.estimate import Estimate
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.navigator import Navigator
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.status import Finding
+from se23_filter.core.update import Update
+from se23_filter.formats.maps.reader import read_map
+from se23_filter.formats.messages.clouds import read_landmarks
+from se23_filter.formats.messages.common import frame_name, read_pose
+from se23_filter.ros.filter.bias_store import BiasStore, with_saved_biases
+from se23_filter.ros.filter.detectors import Detectors
+from se23_filter.ros.filter.diagnostics import Diagnostics
+from se23_filter.ros.filter.inputs import IMU_STREAM, LATCHED, Heartbeat, Inputs
+from se23_filter.ros.filter.outputs import Outputs
+from se23_filter.ros.filter.parameters import declare_parameters, watch_parameters
+from se23_filter.ros.filter.visualisation import MarkerDisplay, PathDisplay
+from se23_filter.ros.tf.topics import Tf
+from se23_filter.ros.wire import decode_imu
+
+_REPORT_PERIOD = 1.0  # s
+_DISCOVERY_PERIOD = 0.2  # s
+_STREAMING = 0.05  # s since the last IMU message
+
+
+class FilterNode(Node):
+    def __init__(self) -> None:
+        # Undeclared names reach `watch_parameters`, which refuses them with the nearest real one.
+        super().__init__("se23_filter", allow_undeclared_parameters=True)
+        self._log = Node.get_logger(self)
+        parameters = with_saved_biases(declare_parameters(self))
+        landmarks = read_map(parameters.map_file) if parameters.map_file else None
+        self._navigator = Navigator(
+            landmarks, parameters, on_update=self._on_update, on_estimate=self._on_estimate
+        )
+        self._map_frame = parameters.frames.map
+        self._map_content: object = None
+        self._imu_frame = ""
+        self._unpublished: list[Update] = []
+        self._report_is_due = False
+        self._create_outputs(parameters)
+        self._create_inputs(parameters)
+        watch_parameters(self, parameters, self._on_parameters)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs on when simulated time does not
+        self.create_timer(_REPORT_PERIOD, self._on_timer, clock=steady)
+        if parameters.topics.detector_topics:
+            self.create_timer(_DISCOVERY_PERIOD, self._detectors.discover, clock=steady)
+        self._log.info(
+            f"Running {parameters.estimator} on {self._imu_topic}, with "
+            + (f"{len(landmarks)} landmarks." if landmarks else "no map yet.")
+        )
+
+    def destroy_node(self) -> None:
+        self._bias_store.close()
+        Node.destroy_node(self)
+
+    def _create_outputs(self, parameters: Parameters) -> None:
+        self._outputs = Outputs(self, parameters)
+        self._path = PathDisplay(self, self._map_frame)
+        self._markers = MarkerDisplay(self, self._map_frame)
+        self._diagnostics = Diagnostics(self, self._navigator)
+        self._bias_store = BiasStore(parameters.biases.file)
+
+    def _create_inputs(self, parameters: Parameters) -> None:
+        self._inputs = inputs = Inputs(self)
+        self._detectors = Detectors(inputs, self._navigator, parameters.topics.detector_topics)
+        self._tf: Tf | None = None
+        try:
+            self._tf = Tf(self, inputs, self._navigator, parameters, self._detectors.add_tf)
+        except ImportError:
+            self._log.warning("TF is off, because the package tf2_msgs is not installed.")
+        # A latched subscription does not match a publisher that is not latched, hence two.
+        for qos in (LATCHED, qos_profile_sensor_data):
+            inputs.subscribe(PointCloud2, "landmarks", self._on_landmarks, qos)
+        inputs.subscribe(
+            PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, qos_profile_sensor_data
+        )
+        imu_topic = parameters.topics.imu or "imu"
+        self._imu_topic, self._imu_heartbeat = inputs.resolve(imu_topic), Heartbeat()
+        inputs.subscribe_raw(Imu, imu_topic, self._on_imu, IMU_STREAM)
+
+    def _on_imu(self, data: bytes) -> None:
+        sample = decode_imu(data)
+        self._imu_frame = sample.frame_id
+        self._navigator.add_imu(*sample)
+        self._imu_heartbeat.beat()
+        # Odometry is out, and nothing is urgent until the next sample.
+        if self._unpublished:
+            self._publish_updates()
+        if self._report_is_due:
+            self._report()
+
+    def _on_estimate(self, estimate: Estimate) -> None:
+        self._outputs.publish_estimate(estimate, self._imu_frame)
+        self._path.add(estimate)
+        if self._tf:
+            self._tf.add_estimate(estimate)
+
+    def _on_update(self, update: Update) -> None:
+        self._outputs.expire_covariances()
+        self._unpublished.append(update)
+
+    def _publish_updates(self) -> None:
+        updates, self._unpublished = self._unpublished, []
+        for update in updates:
+            self._outputs.publish_biases(update.estimate, self._imu_frame)
+            self._markers.publish_rays(update)
+            self._bias_store.note(update.estimate)
+            self._diagnostics.last_update = update
+
+    def _on_landmarks(self, message: PointCloud2) -> None:
+        self._require_map_frame(message.header)
+        if (content := (message.fields, message.data)) != self._map_content:
+            landmarks = read_landmarks(message)
+            self._navigator.set_landmarks(landmarks)
+            self._map_content = content
+            self._log.info(f"Using a new map of {len(landmarks)} landmarks.")
+
+    def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self._require_map_frame(message.header)
+        self._restart(read_pose(message.pose.pose))
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._restart(None)
+        if self._tf:
+            self._tf.reset()
+        response.success = True
+        return response
+
+    def _restart(self, pose: Pose | None) -> None:
+        self._navigator.reset(pose)
+        self._outputs.expire_covariances()
+        self._path.clear()
+        self._log.info("Restarting from the given pose." if pose else "Restarting.")
+
+    def _on_parameters(self, parameters: Parameters) -> None:
+        self._navigator.set_parameters(parameters)
+        self._outputs.set_max_rate(parameters.output.max_rate)
+
+    def _require_map_frame(self, header: Header) -> None:
+        if frame_name(header.frame_id) not in ("", self._map_frame):
+            raise InputError(f"it is in {header.frame_id!r}, but frames.map is {self._map_frame!r}")
+
+    def _on_timer(self) -> None:
+        """While the IMU streams, the report waits for the lull after its next sample."""
+        self._report_is_due = True
+        if self._imu_heartbeat.age > _STREAMING:
+            self._publish_updates()
+            self._report()
+
+    def _report(self) -> None:
+        self._report_is_due = False
+        facts = {
+            "imu_arriving": not self._imu_heartbeat.silent,
+            "tf": self._tf.published if self._tf else "off: tf2_msgs is not installed",
+            "messages_malformed": self._inputs.malformed,
+        }
+        self._diagnostics.report(self._findings(), facts)
+        self._path.publish()
+        self._markers.publish_landmarks(self._navigator.landmarks, self._navigator.estimate)
+
+    def _findings(self) -> list[Finding]:
+        findings = [*self._inputs.findings(), *self._detectors.findings()]
+        if self._imu_heartbeat.silent:
+            advice = "Set topics.imu to the driver's sensor_msgs/msg/Imu topic."
+            findings.insert(0, self._inputs.silence(self._imu_topic, advice))
+        return findings + (self._tf.findings() if self._tf else [])

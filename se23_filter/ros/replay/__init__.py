@@ -1,0 +1,1 @@
+"""`se23_replay`: a recording as live topics."""

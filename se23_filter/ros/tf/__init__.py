@@ -1,0 +1,1 @@
+"""The filter's part in the robot's TF tree."""

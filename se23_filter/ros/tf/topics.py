@@ -1,0 +1,100 @@
+"""The /tf and /tf_static topics: mountings, odometry and tags in, the map's link out."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+from rclpy.node import Node
+
+from se23_filter.core.errors import InputError
+from se23_filter.core.estimate import Estimate
+from se23_filter.core.inputs import Transform
+from se23_filter.core.navigator import Navigator
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.status import Finding
+from se23_filter.formats.messages.common import read_transform, stamp_ns
+from se23_filter.ros import messages
+from se23_filter.ros.filter.inputs import LATCHED, STREAM, Inputs
+from se23_filter.ros.tf.map_link import MapLink
+from se23_filter.ros.wire import Encoder, decode
+
+_DEPTH = 100  # as tf2_ros's broadcaster
+_REMEMBERED = 2 * STREAM.depth  # of our own messages: more than can be queued on the way back
+
+
+class Tf:
+    """Raises ImportError where tf2_msgs is not installed."""
+
+    def __init__(
+        self,
+        node: Node,
+        inputs: Inputs,
+        navigator: Navigator,
+        parameters: Parameters,
+        on_tags: Callable[[Any], None],
+    ) -> None:
+        from tf2_msgs.msg import TFMessage
+
+        self._message_type = TFMessage
+        self._inputs, self._navigator, self._on_tags = inputs, navigator, on_tags
+        self._topic, self._static_topic = inputs.resolve("/tf"), inputs.resolve("/tf_static")
+        self._map = parameters.frames.map
+        self._sent: deque[bytes] = deque(maxlen=_REMEMBERED)
+        self._link: MapLink | None = None
+        if parameters.output.tf != "none":
+            self._publisher = node.create_publisher(TFMessage, "/tf", _DEPTH)
+            self._link = MapLink(parameters.frames, parameters.output.tf, self._publish)
+        inputs.subscribe(TFMessage, "/tf_static", self._on_static, LATCHED)
+        inputs.subscribe_raw(TFMessage, "/tf", self._on_moving, STREAM)
+
+    @property
+    def published(self) -> str:
+        child = self._link and self._link.child
+        return f"{self._map} -> {child}" if child else "nothing"
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        if self._link:
+            self._link.add_estimate(estimate)
+
+    def reset(self) -> None:
+        if self._link:
+            self._link.reset()
+
+    def findings(self) -> list[Finding]:
+        return self._link.findings() if self._link else []
+
+    def _on_static(self, message: Any) -> None:
+        for stamped in message.transforms:
+            try:
+                transform = read_transform(stamped)
+                self._navigator.set_transform(transform)
+                if self._link:
+                    self._link.add_static(transform)
+            except InputError as error:  # one bad transform costs only itself
+                self._inputs.refuse(self._static_topic, error)
+
+    def _on_moving(self, data: bytes) -> None:
+        if data in self._sent:
+            return  # our own, which must not count as another node's
+        message = decode(data, self._message_type)
+        if self._link:
+            sound = []
+            for stamped in message.transforms:
+                try:
+                    sound.append((stamp_ns(stamped.header), read_transform(stamped)))
+                except InputError as error:
+                    self._inputs.refuse(self._topic, error)
+            self._link.add_moving(sound)
+        self._on_tags(message)
+
+    def _publish(self, stamp: int, transform: Transform) -> None:
+        position, quaternion = transform.pose
+        data = _encoder(transform.parent, transform.child)(stamp, (*position, *quaternion))
+        self._sent.appendleft(data)
+        self._publisher.publish(data)
+
+
+@lru_cache(maxsize=1)
+def _encoder(parent: str, child: str) -> Encoder:
+    return Encoder(partial(messages.transform, parent, child), 7)
