@@ -8,8 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from se23_filter.core.calibration import CameraCalibration as CameraCalibration
     from se23_filter.core.errors import InputError as InputError
     from se23_filter.core.estimate import Estimate as Estimate
+    from se23_filter.core.geometry.lens import Intrinsics as Intrinsics
     from se23_filter.core.geometry.pose import Pose as Pose
     from se23_filter.core.inputs import Frame as Frame
     from se23_filter.core.inputs import Transform as Transform
@@ -22,9 +24,11 @@ if TYPE_CHECKING:
     from se23_filter.formats.parameter_files import load_parameters as load_parameters
 
 _MODULES = {
+    "CameraCalibration": "core.calibration",
     "Estimate": "core.estimate",
     "Frame": "core.inputs",
     "InputError": "core.errors",
+    "Intrinsics": "core.geometry.lens",
     "LandmarkMap": "core.landmarks",
     "Mode": "core.status",
     "Navigator": "core.navigator",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.so3 import skew
 from se23_filter.core.geometry.unrolled import (
@@ -135,6 +136,11 @@ class Estimate:
         """The angle between the map's z and up."""
         x, y, z = self._state.gravity
         return math.atan2(math.hypot(x, y), -z)
+
+    @property
+    def calibration(self) -> dict[str, CameraCalibration]:
+        """Of each mounted camera, by its frame."""
+        return {}
 
     @property
     def pose_covariance(self) -> Array:

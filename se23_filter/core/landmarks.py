@@ -29,7 +29,9 @@ class LandmarkMap:
     """Landmarks in the map frame.
 
     Tag axes are x right, y up and z out of the face; a size is the edge in metres. NaN marks
-    an orientation or a size that is not known.
+    an orientation or a size that is not known. The sigmas say how far each landmark may be off,
+    in metres and radians: one number for each, or three along the map's axes. Where they are
+    NaN, the parameters `map.position_sigma` and `map.attitude_sigma` stand in.
     """
 
     def __init__(
@@ -38,6 +40,8 @@ class LandmarkMap:
         positions: ArrayLike,
         quaternions_xyzw: ArrayLike | None = None,
         sizes: ArrayLike | None = None,
+        position_sigmas: ArrayLike | None = None,
+        attitude_sigmas: ArrayLike | None = None,
     ) -> None:
         self.ids = tuple(map(canonical_id, ids))
         if not self.ids:
@@ -63,6 +67,8 @@ class LandmarkMap:
 
         self.sizes = _column("sizes", sizes, (len(self),))
         self._refuse((self.sizes <= 0) | np.isinf(self.sizes), "a size that is not positive")
+        self.position_sigmas = self._sigmas("position sigmas", position_sigmas)
+        self.attitude_sigmas = self._sigmas("attitude sigmas", attitude_sigmas)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -80,6 +86,15 @@ class LandmarkMap:
             return list(map(self._rows.__getitem__, names))
         except (KeyError, TypeError):
             return [-1 if row is None else row for row in map(self.row, names)]
+
+    def _sigmas(self, name: str, values: ArrayLike | None) -> Array:
+        if values is None:
+            return np.broadcast_to(np.nan, (len(self), 3))
+        shape = (len(self),) if np.array(values, object).ndim == 1 else (len(self), 3)
+        sigmas = _column(name, values, shape).reshape(len(self), -1)
+        faulty = ((sigmas < 0) | (sigmas > limits.RANGE)).any(axis=1)
+        self._refuse(faulty, "a standard deviation that is negative or too large")
+        return np.broadcast_to(sigmas, (len(self), 3))
 
     def _refuse(self, faulty: Mask | np.bool_, fault: str) -> None:
         if faulty.any():

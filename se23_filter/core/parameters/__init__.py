@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from se23_filter.core import limits
 from se23_filter.core.parameters.declaration import Declaration, Group, declare
-from se23_filter.core.parameters.node import Biases, Frames, Output, Topics
+from se23_filter.core.parameters.node import Biases, Calibration, Frames, Output, Topics
 from se23_filter.core.types import NO_ROTATION, ZERO, Quaternion, Vector
 
 _GAIN = (0.0, 1e6)
@@ -66,6 +66,29 @@ class Camera(Group):
     frame: str = declare("", "The `frame_id` that those two mount. Empty: every camera.")
     time_offset: float = declare(
         0.0, "Added to frame stamps to give IMU time, as Kalibr's timeshift.", "s", (-1e10, 1e10)
+    )
+    position_sigma: float = declare(
+        0.02, "Standard deviation of the camera's given position; 0 holds it fixed.", "m", (0, 1)
+    )
+    attitude_sigma: float = declare(
+        0.035, "Standard deviation of its given rotation; 0 holds it fixed.", "rad", (0, 0.5)
+    )
+    time_offset_sigma: float = declare(
+        0.05, "Standard deviation of its given time offset; 0 holds it fixed.", "s", (0, 0.5)
+    )
+    info_file: str = declare(
+        "", "Its intrinsics: a `camera_info` YAML, a Kalibr camchain or an ASL `sensor.yaml`."
+    )
+
+
+@dataclass(frozen=True)
+class Map(Group):
+    position_sigma: float = declare(
+        0.0, "Standard deviation of landmarks that have none in the map; 0 is exact.", "m", (0, 10)
+    )
+    attitude_sigma: float = declare(0.0, "The same for the tags' rotations.", "rad", (0, 1))
+    tag_size: float = declare(
+        0.0, "The edge of tags that the map gives no size for; 0 is unknown.", "m", (0, 100)
     )
 
 
@@ -146,6 +169,7 @@ class Parameters(Group):
     initial: Initial = field(default_factory=Initial)
     imu: Imu = field(default_factory=Imu)
     camera: Camera = field(default_factory=Camera)
+    map: Map = field(default_factory=Map)
     noise: Noise = field(default_factory=Noise)
     gravity: Gravity = field(default_factory=Gravity)
     observer: Observer = field(default_factory=Observer)
@@ -154,6 +178,7 @@ class Parameters(Group):
     frames: Frames = field(default_factory=Frames)
     output: Output = field(default_factory=Output)
     biases: Biases = field(default_factory=Biases)
+    calibration: Calibration = field(default_factory=Calibration)
 
 
 def declarations() -> list[Declaration]:

@@ -41,3 +41,9 @@ class Output(Group):
 class Biases(Group):
     file: str = declare("", "Where the node saves the biases. Empty: nowhere.")
     load: bool = declare(False, "Start from the biases in that file.")
+
+
+@dataclass(frozen=True)
+class Calibration(Group):
+    file: str = declare("", "Where the node saves the cameras' calibration. Empty: nowhere.")
+    load: bool = declare(False, "Start from the calibration in that file.")

@@ -77,6 +77,8 @@ def frame_layout(frame: Frame) -> Layout:
     """The cloud from which `read_frame` gives this frame back."""
     noise = zip(_NOISE, (frame.sigma_across, frame.sigma_along, frame.weights), strict=True)
     columns = {name: values for name, values in noise if values is not None}
+    if frame.positions is None:
+        raise InputError("a cloud holds positions, and this frame has only corners")
     return _layout(frame.ids, frame.positions, frame.quaternions_xyzw, columns)
 
 
