@@ -12,11 +12,13 @@ from support.ros import ROOT
 
 ROSDEP_KEYS = {
     "backports": "python3-rosbags-pip",
+    "cv2": "python3-opencv",
     "lz4": "python3-rosbags-pip",
     "matplotlib": "python3-matplotlib",
     "mpl_toolkits": "python3-matplotlib",
     "numpy": "python3-numpy",
     "rosbags": "python3-rosbags-pip",
+    "scipy": "python3-scipy",
     "transforms3d": "python3-transforms3d",
     "yaml": "python3-yaml",
 }
