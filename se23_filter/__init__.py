@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from se23_filter.core.parameters import Parameters as Parameters
     from se23_filter.core.status import Mode as Mode
     from se23_filter.core.update import Update as Update
+    from se23_filter.formats.cameras import read_intrinsics as read_intrinsics
     from se23_filter.formats.maps.reader import read_map as read_map
     from se23_filter.formats.parameter_files import load_parameters as load_parameters
 
@@ -37,6 +38,7 @@ _MODULES = {
     "Transform": "core.inputs",
     "Update": "core.update",
     "load_parameters": "formats.parameter_files",
+    "read_intrinsics": "formats.cameras",
     "read_map": "formats.maps.reader",
 }
 __all__ = list(_MODULES)

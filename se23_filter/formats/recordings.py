@@ -16,6 +16,7 @@ from se23_filter.core.types import NANOSECOND, Stamps
 from se23_filter.formats import asl
 from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.tables import series
+from se23_filter.formats.tables.features import FeatureSeries, read_features
 from se23_filter.formats.text import Source
 
 _log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ def _open(
     path.stat()
     map_file = landmarks or parameters.map_file
     landmark_map = read_map(map_file) if map_file else None
-    frames = series.read_features(Source.of(features)) if features else None
+    frames = read_features(Source.of(features), parameters.camera.info_file) if features else None
     offset_ns = round(parameters.camera.time_offset / NANOSECOND)
 
     sequence = asl.find_sequence(path)
@@ -74,7 +75,7 @@ def _open(
         sequence = sequence._replace(truth=None) if truth else sequence
         recording = _open_tables(sequence, landmark_map, frames, offset_ns)
 
-    given = (map_file, features, parameters.imu.noise_file)
+    given = (map_file, features, parameters.imu.noise_file, parameters.camera.info_file)
     sources = (*recording.sources, *(Path(file).expanduser() for file in given if file))
     if truth:
         trajectory, files = read_truth(Path(truth).expanduser())
@@ -102,7 +103,7 @@ def _bare_table(path: Path) -> asl.Sequence:
 def _open_tables(
     sequence: asl.Sequence,
     landmarks: LandmarkMap | None,
-    frames: series.FeatureSeries | None,
+    frames: FeatureSeries | None,
     offset_ns: int,
 ) -> Recording:
     imu = series.read_imu(sequence.imu)
@@ -134,7 +135,7 @@ def _open_bag(
     path: Path,
     parameters: Parameters,
     landmarks: LandmarkMap | None,
-    frames: series.FeatureSeries | None,
+    frames: FeatureSeries | None,
     offset_ns: int,
     truth_topic: str | None,
 ) -> Recording:

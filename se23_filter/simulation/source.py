@@ -87,5 +87,5 @@ def _simulated(
         landmark_count=virtual.count,
         landmark_noise=virtual.noise,
     )
-    read = (map_file, parameters.imu.noise_file)
+    read = (map_file, parameters.imu.noise_file, parameters.camera.info_file)
     return replace(recording, sources=tuple(Path(file).expanduser() for file in read if file))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.tables import START_NS, refusal, source
 
-from se23_filter.formats.tables.series import read_features
+from se23_filter.formats.tables.features import read_features
 
 
 def frames_of(content):

@@ -12,7 +12,7 @@ from support.tables import START_NS, refusal, source
 from se23_filter.core import limits as core_limits
 from se23_filter.formats import limits
 from se23_filter.formats.maps.reader import parse_map
-from se23_filter.formats.tables.series import read_features
+from se23_filter.formats.tables.features import read_features
 
 ROOT = Path(__file__).parents[2]
 CAPPED = """

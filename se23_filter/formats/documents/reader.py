@@ -9,9 +9,9 @@ from se23_filter.formats.documents.tree import Node
 from se23_filter.formats.text import Block, Source
 
 
-def read_document(path: str | Path) -> Node:
+def read_document(path: str | Path | Source) -> Node:
     """The one document in a file."""
-    source = Source.of(path)
+    source = path if isinstance(path, Source) else Source.of(path)
     return join_document(source, source.blocks(limits.DOCUMENT_BYTES))
 
 

@@ -6,7 +6,7 @@ one is wanted, `no` and `010` are not surprises, and no tag can make an object.
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from se23_filter.core.errors import InputError
@@ -81,8 +81,8 @@ class Node:
             raise self._not("a finite number")
         return number
 
-    def numbers(self, keys: str) -> list[float]:
-        """A vector, written as a list or with one of the letters as each key."""
+    def numbers(self, keys: Sequence[str]) -> list[float]:
+        """A vector, written as a list or as a mapping with these keys."""
         if isinstance(self.value, dict):
             return [self[key].number() for key in keys]
         if not isinstance(self.value, list) or len(self.value) != len(keys):

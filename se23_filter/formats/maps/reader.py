@@ -10,10 +10,11 @@ import numpy as np
 
 from se23_filter.core import limits
 from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.types import Array
 from se23_filter.formats.documents.reader import join_document
 from se23_filter.formats.maps import tag_documents, tag_lists
 from se23_filter.formats.maps.tags import Tag, collect
-from se23_filter.formats.tables.columns import ID, LENGTH, Column, Schema, axes
+from se23_filter.formats.tables.columns import ANGLE, ID, LENGTH, Column, Schema, axes
 from se23_filter.formats.tables.reader import Table, read_table
 from se23_filter.formats.text import Source
 
@@ -25,7 +26,19 @@ _ROTATION = axes(
     "q", "q|quat|quaternion|orientation", letters="xyzw", required=False, blank=math.nan
 )
 _SIZE = Column("size", ("size|tagsize|markersize",), LENGTH, required=False, blank=math.nan)
-_MAP = Schema("landmarks", (ID, *_POSITION, *_ROTATION, _SIZE), (4,), limits.MAP_LANDMARKS)
+# A column for all three axes, and then one for each.
+_SIGMAS = [
+    (
+        Column(name, (spellings,), units, required=False, blank=math.nan),
+        *axes(f"{name}_", spellings, units, required=False, blank=math.nan),
+    )
+    for name, spellings, units in (
+        ("position_sigma", "positionsigma|sigmaposition", LENGTH),
+        ("attitude_sigma", "attitudesigma|sigmaattitude", ANGLE),
+    )
+]
+_COLUMNS = (ID, *_POSITION, *_ROTATION, _SIZE, *itertools.chain(*_SIGMAS))
+_MAP = Schema("landmarks", _COLUMNS, (4,), limits.MAP_LANDMARKS)
 
 
 def read_map(path: str | Path) -> LandmarkMap:
@@ -57,4 +70,14 @@ def _table_tags(table: Table) -> Iterator[Tag]:
         table.numbers(_POSITION).tolist(),
         (unknown if quaternions is None else quaternions).tolist(),
         (unknown if sizes is None else sizes)[:, 0].tolist(),
+        *(_sigmas(table, *columns).tolist() for columns in _SIGMAS),
     )
+
+
+def _sigmas(table: Table, common: Column, *each: Column) -> Array:
+    """An axis's own column goes before the one for all three."""
+    sigmas = np.full((len(table), 3), math.nan)
+    for given in (table.optional([common]), table.optional(each)):
+        if given is not None:
+            sigmas = np.where(np.isnan(given), sigmas, given)
+    return sigmas

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
@@ -11,14 +11,15 @@ from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.types import LandmarkId
 from se23_filter.formats.documents.tree import Node
-from se23_filter.formats.maps.tags import UNKNOWN_ROTATION, Tag, from_roll_pitch_yaw
+from se23_filter.formats.maps.tags import UNKNOWN_ROTATION, UNKNOWN_SIGMA, Tag, from_roll_pitch_yaw
 from se23_filter.formats.tables import cells
 from se23_filter.formats.text import quoted
 
 VERSION = 1
 
 _log = logging.getLogger(__name__)
-_TAG_KEYS = ("id", "position", "quaternion_xyzw", "rpy_degrees", "size")
+_SHARED_KEYS = ("size", "position_sigma", "attitude_sigma")  # of one tag, or of the whole file
+_TAG_KEYS = ("id", "position", "quaternion_xyzw", "rpy_degrees", *_SHARED_KEYS)
 # WPILib's tags have x out of the face, y to the viewer's right and z up: our x, y, z are y, z, x.
 _OURS_IN_WPILIB = Pose(quaternion_xyzw=(0.5, 0.5, 0.5, 0.5))
 
@@ -30,11 +31,11 @@ def read_tags(root: Node) -> Iterator[Tag]:
     if any("ID" in tag.mapping() for tag in root["tags"].entries()[:1]):
         return map(_wpilib_tag, root["tags"].entries())
     root.check_version(VERSION)
-    root.mapping(known=("version", "size", "tags"))
-    return (_our_tag(tag, root.get("size")) for tag in root["tags"].entries())
+    root.mapping(known=("version", "tags", *_SHARED_KEYS))
+    return (_our_tag(tag, root) for tag in root["tags"].entries())
 
 
-def _our_tag(tag: Node, default_size: Node | None) -> Tag:
+def _our_tag(tag: Node, root: Node) -> Tag:
     tag.mapping(known=_TAG_KEYS)
     quaternion, angles = tag.get("quaternion_xyzw"), tag.get("rpy_degrees")
     if quaternion and angles:
@@ -42,8 +43,18 @@ def _our_tag(tag: Node, default_size: Node | None) -> Tag:
     rotation = tuple(quaternion.numbers("xyzw") if quaternion else UNKNOWN_ROTATION)
     if angles:
         rotation = from_roll_pitch_yaw(*(math.radians(at % 360) for at in angles.numbers("rpy")))
-    size = _size(tag.get("size") or default_size)
-    return Tag(tag.line, _id(tag["id"]), tag["position"].numbers("xyz"), rotation, size)
+    size, *sigmas = (tag.get(key) or root.get(key) for key in _SHARED_KEYS)
+    position = tag["position"].numbers("xyz")
+    return Tag(tag.line, _id(tag["id"]), position, rotation, _size(size), *map(_sigma, sigmas))
+
+
+def _sigma(node: Node | None) -> Iterable[float]:
+    """One number, or one for each of the map's axes, of which some may be null."""
+    if node is None:
+        return UNKNOWN_SIGMA
+    if isinstance(node.value, list) and len(node.value) == 3:
+        return [math.nan if axis.value is None else axis.number() for axis in node.value]
+    return [node.number()] * 3 if isinstance(node.value, str) else node.numbers("xyz")
 
 
 def _wpilib_tag(tag: Node) -> Tag:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.types import LandmarkId, Quaternion
+from se23_filter.core.types import LandmarkId, Quaternion, Vector
 from se23_filter.formats.text import fault, quoted
 
 UNKNOWN_ROTATION: Quaternion = (math.nan,) * 4
+UNKNOWN_SIGMA: Vector = (math.nan,) * 3
 
 
 class Tag(NamedTuple):
@@ -21,6 +22,8 @@ class Tag(NamedTuple):
     position: Iterable[float]
     quaternion_xyzw: Iterable[float] = UNKNOWN_ROTATION
     size: float = math.nan
+    position_sigma: Iterable[float] = UNKNOWN_SIGMA
+    attitude_sigma: Iterable[float] = UNKNOWN_SIGMA
 
 
 def from_roll_pitch_yaw(roll: float, pitch: float, yaw: float) -> Quaternion:
@@ -42,8 +45,8 @@ def collect(name: str, tags: Iterable[Tag]) -> LandmarkMap:
         known[tag.id] = tag
     if not known:
         raise InputError(f"{name} has no landmarks with a known position")
-    _, ids, positions, quaternions, sizes = zip(*known.values(), strict=True)
-    return LandmarkMap(ids, positions, quaternions, sizes)
+    _, *columns = zip(*known.values(), strict=True)
+    return LandmarkMap(*columns)
 
 
 def _fault_of(tag: Tag, namesake: Tag | None) -> str:
@@ -56,4 +59,8 @@ def _fault_of(tag: Tag, namesake: Tag | None) -> str:
         return "has a quaternion that is not of unit length"
     if tag.size <= 0 or math.isinf(tag.size):
         return "has a size that is not a positive number"
+    if any(
+        sigma < 0 or sigma > limits.RANGE for sigma in (*tag.position_sigma, *tag.attitude_sigma)
+    ):
+        return "has a standard deviation that is negative or too large"
     return ""

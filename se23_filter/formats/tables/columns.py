@@ -41,6 +41,8 @@ LENGTH = _units(
 SPEED = _units({"ms ms1 mps": 1.0, "cms cms1": 0.01, "mms mms1": 0.001})
 ANGULAR_RATE = _units({"rads rads1 radsec": 1.0, "degs degs1 degsec dps": _DEGREE})
 ACCELERATION = _units({"ms2 mss msec2 mps2": 1.0, "g": _G, "mg": _G / 1000})
+ANGLE = _units({"rad radian radians": 1.0, "deg degree degrees": _DEGREE})
+PIXELS = _units({"px pixel pixels": 1.0})
 NO_UNIT = _units({"1": 1.0})
 
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")

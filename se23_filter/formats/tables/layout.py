@@ -48,6 +48,23 @@ class Layout:
         return not header.missing and found != self.headings
 
 
+def choose_schema(name: str, lines: Sequence[str], schemas: Sequence[Schema]) -> Schema:
+    """The first that the header fits, or else the first row. Failing both, the nearest."""
+
+    def merit(schema: Schema) -> tuple[bool, int, bool]:
+        try:
+            start, above = _find_start(name, lines, schema)
+        except InputError:
+            return False, 0, False
+        if choose_header(above):
+            return True, 0, False
+        named = max((len(title.found) for title in above), default=0)
+        width = sum(map(bool, cells.split(lines[start], _delimiter(lines[start]))))
+        return False, named, width in schema.widths
+
+    return max(schemas, key=merit) if len(schemas) > 1 else schemas[0]
+
+
 def find_layout(name: str, lines: Sequence[str], schema: Schema) -> Layout:
     """The layout of the table that starts among these first lines of the file `name`."""
     start, above = _find_start(name, lines, schema)

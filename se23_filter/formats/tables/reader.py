@@ -14,7 +14,7 @@ from se23_filter.core.types import Array, Mask
 from se23_filter.formats import limits
 from se23_filter.formats.tables import cells, rows
 from se23_filter.formats.tables.columns import STAMP, Column, Schema
-from se23_filter.formats.tables.layout import SAMPLE_ROWS, Layout, find_layout
+from se23_filter.formats.tables.layout import SAMPLE_ROWS, Layout, choose_schema, find_layout
 from se23_filter.formats.text import Block, fault, quoted
 
 _log = logging.getLogger(__name__)
@@ -49,14 +49,18 @@ class Table:
             raise InputError(f"{self.name}: the header lacks {', '.join(missing)}")
         return None if missing else self.numbers(columns)
 
+    def error(self, cause: str) -> InputError:
+        """The error for the table as a whole, placed at its first row."""
+        return fault(self.name, int(self.lines[0]), cause)
+
     def refuse(self, faulty: Mask | np.bool_, cause: str) -> None:
         """Raise for the first of the marked rows."""
         if faulty.any():
             raise fault(self.name, int(self.lines[faulty.argmax()]), cause)
 
 
-def read_table(name: str, blocks: Iterator[Block], schema: Schema) -> Table:
-    """The table in the text of the file `name`."""
+def read_table(name: str, blocks: Iterator[Block], *schemas: Schema) -> Table:
+    """The table in the text of the file `name`, as the first of the schemas that it fits."""
     head: list[Block] = []
     lines: list[str] = []
     for block in blocks:
@@ -66,6 +70,7 @@ def read_table(name: str, blocks: Iterator[Block], schema: Schema) -> Table:
             break
     if not lines:
         raise InputError(f"{name} is empty")
+    schema = choose_schema(name, lines, schemas)
     body = _Body(name, find_layout(name, lines, schema))
     for block in itertools.chain(head, blocks):
         body.add(block)

@@ -1,4 +1,4 @@
-"""The tables that run over time: IMU samples, features and ground truth."""
+"""Tables of IMU samples and of ground truth."""
 
 import functools
 import itertools
@@ -6,19 +6,19 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from se23_filter.core import limits
-from se23_filter.core.inputs import Frame, ImuSample
+from se23_filter.core.inputs import ImuSample
 from se23_filter.core.recording import Event
 from se23_filter.core.trajectory import Trajectory
-from se23_filter.core.types import Array, LandmarkId, Stamps
+from se23_filter.core.types import Array, Stamps
 from se23_filter.formats.tables import cells, columns
-from se23_filter.formats.tables.columns import ID, LENGTH, STAMP, Column, Schema, axes
+from se23_filter.formats.tables.columns import LENGTH, STAMP, Schema, axes
+from se23_filter.formats.tables.features import FeatureSeries
 from se23_filter.formats.tables.reader import Table, read_table
-from se23_filter.formats.tables.stamps import FRAME_STEPS, IMU_STEPS, read_stamps
+from se23_filter.formats.tables.stamps import FRAME_STEPS, IMU_STEPS, ROUNDED, read_stamps
 from se23_filter.formats.text import Source, fault
 
 _log = logging.getLogger(__name__)
@@ -28,14 +28,6 @@ _ACCEL = axes(
     "accel_", "a|arss|acc|accel|accelerometer|acceleration|linearacceleration", columns.ACCELERATION
 )
 _IMU = Schema("IMU samples", (STAMP, *_GYRO, *_ACCEL), widths=(7,))
-
-_MEASURED = axes("", "|p|pos|position", LENGTH)
-_EXTRAS = (
-    Column("sigma_across", ("sigmaacross",), LENGTH, required=False, blank=0.0),
-    Column("sigma_along", ("sigmaalong",), LENGTH, required=False, blank=0.0),
-    Column("weight", ("weight",), required=False, blank=1.0),
-)
-_FEATURES = Schema("features", (STAMP, ID, *_MEASURED, *_EXTRAS), widths=(5, 7, 8))
 
 # Motion capture leaves cells empty while it cannot see the body.
 _POSITION = axes("", "|p|t|prsr|pos|position|poseposition|poseposeposition", LENGTH, blank=math.nan)
@@ -54,7 +46,6 @@ _TRUTH = Schema("poses", (STAMP, *_POSITION, *_WXYZ, *itertools.chain(*_STATES))
 
 _CHUNK = 256  # samples that become Python objects at a time
 _as_sample = functools.partial(tuple.__new__, ImuSample)  # `ImuSample._make`, at half the cost
-_ROUNDED = "most rows repeat a stamp; a spreadsheet may have rounded the stamps"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,26 +70,6 @@ class ImuSeries:
         return zip(arrivals, map(_as_sample, zip(*fields, strict=True)), strict=True)
 
 
-@dataclass(frozen=True, eq=False)
-class FeatureSeries:
-    """Rows in order of time. Frame k has those from `bounds[k]` up to `bounds[k + 1]`."""
-
-    stamps_ns: Stamps
-    bounds: list[int]
-    ids: list[LandmarkId]
-    values: tuple[Array | None, ...]  # in the order of `Frame`'s fields
-
-    def events(self, offset_ns: int = 0) -> Iterator[Event]:
-        """Each frame, arriving at its stamp plus the offset to the IMU's clock."""
-        spans = list(itertools.starmap(slice, itertools.pairwise(self.bounds)))
-        columns: list[Iterator[Any]] = [
-            itertools.repeat(None) if values is None else map(values.__getitem__, spans)
-            for values in (self.ids, *self.values)
-        ]
-        frames = map(Frame, self.stamps_ns.tolist(), *columns)
-        return ((frame.stamp_ns + offset_ns, frame) for frame in frames)
-
-
 def merged_events(imu: ImuSeries, features: FeatureSeries, offset_ns: int) -> Iterator[Event]:
     """What `merge_events` would give of the two, with the turns worked out beforehand."""
     # Stamps are below 2^62 in size, so with no more of the offset than that, the sum fits.
@@ -116,29 +87,8 @@ def read_imu(source: Source) -> ImuSeries:
     _refuse_rounded(table, stamps)
     gyro, accel = table.numbers(_GYRO), table.numbers(_ACCEL)
     if table.layout.header is None and 7 < _usual_size(gyro) < 13 and _usual_size(accel) < 5:
-        raise _fault(table, "the accelerations seem to stand before the rates; add a header")
+        raise table.error("the accelerations seem to stand before the rates; add a header")
     return ImuSeries(_arrivals(table, stamps), stamps, gyro, accel)
-
-
-def read_features(source: Source) -> FeatureSeries:
-    """A features table. Rows with one stamp are one frame, wherever they stand."""
-    table = read_table(source.name, source.blocks(), _FEATURES)
-    stamps = read_stamps(table, FRAME_STEPS)
-    order = np.argsort(stamps, kind="stable")
-    stamps, ids = stamps[order], table.arrays[ID][order].tolist()
-    bounds = [0, *(np.flatnonzero(np.diff(stamps)) + 1).tolist(), len(table)]
-
-    largest = int(np.diff(bounds).argmax())
-    start, end = bounds[largest : largest + 2]
-    if len(bounds) < 10 and end - start > 4 * len(set(ids[start:end])):
-        raise _fault(table, _ROUNDED)
-    if end - start > limits.FRAME_LANDMARKS:
-        cause = f"a frame of {end - start} landmarks; the limit is {limits.FRAME_LANDMARKS}"
-        raise fault(table.name, int(table.lines[order[start]]), cause)
-
-    extras = (table.numbers([item])[order, 0] if item in table.arrays else None for item in _EXTRAS)
-    values = (table.numbers(_MEASURED)[order], *extras)
-    return FeatureSeries(stamps[bounds[:-1]], bounds, ids, values)
 
 
 def read_trajectory(source: Source) -> Trajectory:
@@ -158,7 +108,7 @@ def read_trajectory(source: Source) -> Trajectory:
         known[np.flatnonzero(~(np.abs(values) < limits.COORDINATE)) // 3] = False
     table.refuse(known & (np.abs(lengths - 1) > 0.05), "the quaternion is not of unit length")
     if not known.any():
-        raise _fault(table, "no row has a finite pose")
+        raise table.error("no row has a finite pose")
     if not known.all():
         cause = f"{np.sum(~known)} rows from here on lack values and are left out"
         _log.warning("%s", fault(table.name, int(table.lines[known.argmin()]), cause))
@@ -183,7 +133,7 @@ def _is_bare_tum(table: Table) -> bool:
         return True
     if table.layout.delimiter == "," and not billionths.any() and whole.max() >= 2**32:
         return False
-    raise _fault(table, "w could be first or last; add a header like timestamp,x,y,z,qx,qy,qz,qw")
+    raise table.error("w could be first or last; add a header like timestamp,x,y,z,qx,qy,qz,qw")
 
 
 def _arrivals(table: Table, stamps: Stamps) -> Stamps:
@@ -199,13 +149,9 @@ def _arrivals(table: Table, stamps: Stamps) -> Stamps:
 
 def _refuse_rounded(table: Table, stamps: Stamps) -> None:
     if 4 * (np.count_nonzero(np.diff(stamps)) + 1) < len(stamps):
-        raise _fault(table, _ROUNDED)
+        raise table.error(ROUNDED)
 
 
 def _usual_size(vectors: Array) -> float:
     sizes = np.hypot.reduce(np.clip(vectors, -1e6, 1e6), axis=1)
     return float(np.sort(sizes)[len(sizes) // 2])
-
-
-def _fault(table: Table, cause: str) -> Exception:
-    return fault(table.name, int(table.lines[0]), cause)

@@ -4,16 +4,15 @@ import logging
 
 import numpy as np
 
-from se23_filter.core.errors import InputError
 from se23_filter.core.types import Stamps
 from se23_filter.formats.tables.cells import BILLION
 from se23_filter.formats.tables.columns import STAMP, TIME
 from se23_filter.formats.tables.reader import Table
-from se23_filter.formats.text import fault
 
 # The shortest and longest usual steps between stamps, in seconds.
 IMU_STEPS = (1.2e-4, 0.11)
 FRAME_STEPS = (9e-4, 2.0)
+ROUNDED = "most rows repeat a stamp; a spreadsheet may have rounded the stamps"
 
 _log = logging.getLogger(__name__)
 _UNITS = ("s", "ms", "us", "ns")
@@ -39,7 +38,7 @@ def read_stamps(table: Table, usual_steps: tuple[float, float], default_unit: st
             step * seconds > _POSSIBLE_STEPS[1]
         ):
             cause = f"read in {unit}, the stamps are {step * seconds:.3g} s apart"
-            raise _fault(table, f"{cause}: the unit is wrong, or a spreadsheet rounded them")
+            raise table.error(f"{cause}: the unit is wrong, or a spreadsheet rounded them")
     table.refuse(np.abs(whole) >= 2**62 // scale, f"the stamp is too large to be in {unit}")
     stamps: Stamps = whole * scale + (billionths * scale + BILLION // 2) // BILLION
     return stamps
@@ -56,11 +55,7 @@ def _infer_unit(table: Table, value: int, step: float | None, usual: tuple[float
     fitting = [unit for unit in _UNITS if usual[0] <= (step or 0) * seconds[unit] <= usual[1]]
     if len(fitting) != 1 or not step:
         choices = " or ".join(fitting or _UNITS)
-        raise _fault(table, f"the stamps could be in {choices}; head them like 'timestamp [ms]'")
+        raise table.error(f"the stamps could be in {choices}; head them like 'timestamp [ms]'")
     rate = 1 / (step * seconds[fitting[0]])
-    _log.warning("%s", _fault(table, f"no unit for the stamps; {fitting[0]} gives {rate:.4g} Hz"))
+    _log.warning("%s", table.error(f"no unit for the stamps; {fitting[0]} gives {rate:.4g} Hz"))
     return fitting[0]
-
-
-def _fault(table: Table, cause: str) -> InputError:
-    return fault(table.name, int(table.lines[0]), cause)
