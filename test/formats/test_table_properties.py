@@ -14,7 +14,8 @@ from se23_filter.core.errors import InputError
 from se23_filter.formats import text
 from se23_filter.formats.maps.reader import parse_map
 from se23_filter.formats.tables import fixed_point, rows
-from se23_filter.formats.tables.series import read_features, read_imu, read_trajectory
+from se23_filter.formats.tables.features import read_features
+from se23_filter.formats.tables.series import read_imu, read_trajectory
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
@@ -78,7 +79,7 @@ def test_any_way_to_save_a_table_reads_back_exactly(
         read = read_features(source(content))
     assert read.stamps_ns.tolist() == stamps
     assert read.ids == [name for name, *_ in features]
-    assert read.values[0].tolist() == [position for _, *position in features]
+    assert read.values["positions"].tolist() == [position for _, *position in features]
 
 
 @settings(seeded, max_examples=500)

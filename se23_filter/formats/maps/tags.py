@@ -59,8 +59,7 @@ def _fault_of(tag: Tag, namesake: Tag | None) -> str:
         return "has a quaternion that is not of unit length"
     if tag.size <= 0 or math.isinf(tag.size):
         return "has a size that is not a positive number"
-    if any(
-        sigma < 0 or sigma > limits.RANGE for sigma in (*tag.position_sigma, *tag.attitude_sigma)
-    ):
+    sigmas = *tag.position_sigma, *tag.attitude_sigma
+    if any(sigma < 0 or sigma > limits.RANGE for sigma in sigmas):
         return "has a standard deviation that is negative or too large"
     return ""
