@@ -62,6 +62,11 @@ class Smoother:
         graph = gtsam.NonlinearFactorGraph()
         keys = X(old), V(old), X(new), V(new), B(old), B(new)
         graph.add(gtsam.CombinedImuFactor(*keys, self._integrated))
+        self._measure(graph, X(new), frame)
+        self._key = new
+        self._solve(graph, self._integrated.predict(self._state, self._bias))
+
+    def _measure(self, graph: gtsam.NonlinearFactorGraph, pose: int, frame: Frame) -> None:
         points = np.asarray(frame.positions)
         directions = points / np.linalg.norm(points, axis=1, keepdims=True)
         across, along = np.array([frame.sigma_across, frame.sigma_along])[..., None, None] ** -2
@@ -73,9 +78,7 @@ class Smoother:
             model = gtsam.noiseModel.Gaussian.Information(information)
             if self._loss:
                 model = gtsam.noiseModel.Robust.Create(self._loss, model)
-            graph.add(gtsam.KnownLandmarkFactorPose3(X(new), landmark, point, model))
-        self._key = new
-        self._solve(graph, self._integrated.predict(self._state, self._bias))
+            graph.add(gtsam.KnownLandmarkFactorPose3(pose, landmark, point, model))
 
     def _integrate(self, reading: np.ndarray, until_ns: int) -> None:
         if until_ns > self._now_ns:
@@ -119,7 +122,11 @@ class Smoother:
 
 def smooth(recording: Recording, *, robust: bool = False) -> Iterator[tuple]:
     """Stamp, position, quaternion and velocity at each IMU sample from the truth's start on."""
-    smoother, frames = Smoother(recording, robust=robust), []
+    return play(Smoother(recording, robust=robust), recording)
+
+
+def play(smoother: Smoother, recording: Recording) -> Iterator[tuple]:
+    frames = []
     for _, item in recording.events():
         if isinstance(item, Frame):
             frames.append(item)
