@@ -1,14 +1,13 @@
 """The files that a run leaves in its output folder."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
-from se23_filter.formats import decimals
 from se23_filter.formats.output import Content, write_files
 
 STATES = "states.csv"
@@ -28,6 +27,7 @@ _STATE_COLUMNS = (
     *(f"b_a_RS_S_{axis} [m s^-2]" for axis in "xyz"),
 )
 _POSE_AXES = ("x", "y", "z", "rx", "ry", "rz")
+_ROWS_AT_ONCE = 1000
 
 
 def write_results(
@@ -57,18 +57,35 @@ def states_csv(states: Trajectory) -> Iterator[str]:
     columns = [states.positions, quaternions[:, 3:], quaternions[:, :3]]
     columns += [unknown if column is None else column for column in rest]
     yield ",".join(_STATE_COLUMNS) + "\n"
-    yield from decimals.rows(states.stamps_ns, columns, ",")
+    yield from _rows(states.stamps_ns, columns, ",%.9f")
 
 
 def covariances_csv(stamps_ns: Stamps, covariances: Array) -> Iterator[str]:
     """The stamp, then the matrix row by row, with the digits that keep it positive definite."""
     names = (f"{row}_{column}" for row in _POSE_AXES for column in _POSE_AXES)
     yield ",".join(["#timestamp [ns]", *names]) + "\n"
-    yield from decimals.scientific_rows(stamps_ns, covariances.reshape(-1, 36), ",")
+    yield from _rows(stamps_ns, [covariances.reshape(-1, 36)], ",%.12e")
 
 
 def trajectory_tum(states: Trajectory) -> Iterator[str]:
     """Seconds, position and quaternion, as evo reads them."""
     yield "# timestamp x y z qx qy qz qw\n"
     columns = states.positions, states.quaternions_xyzw
-    yield from decimals.rows(states.stamps_ns, columns, " ", in_seconds=True)
+    yield from _rows(states.stamps_ns, columns, " %.9f", _seconds)
+
+
+def _rows(
+    stamps_ns: Stamps, columns: Sequence[Array], cell: str, stamp: Callable[[int], str] = str
+) -> Iterator[str]:
+    """Lines of an exact stamp and then the columns' values, each in the format `cell`."""
+    for start in range(0, len(stamps_ns), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        values = np.hstack([column[part] for column in columns])
+        line = "%s" + cell * values.shape[1] + "\n"
+        rows = zip(map(stamp, stamps_ns[part].tolist()), *values.T.tolist(), strict=True)
+        yield "".join(line % row for row in rows)
+
+
+def _seconds(stamp_ns: int) -> str:
+    seconds, nanoseconds = divmod(abs(stamp_ns), 10**9)
+    return f"{'-' * (stamp_ns < 0)}{seconds}.{nanoseconds:09d}"
