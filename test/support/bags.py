@@ -6,6 +6,7 @@ source has them, so that a slip in either shows.
 
 from dataclasses import fields
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
@@ -17,6 +18,11 @@ POINT_FIELD = {"i1": 1, "u1": 2, "i2": 3, "u2": 4, "i4": 5, "u4": 6, "f4": 7, "f
 POINT_FIELD |= {"i8": 9, "u8": 10}
 
 DEFINITIONS = {
+    **{
+        f"{path.parents[1].name}/msg/{path.stem}": path.read_text()
+        for package in ("apriltag_msgs", "px4_msgs")
+        for path in (Path(__file__).parents[1] / "messages" / package).glob("msg/*.msg")
+    },
     "vision_msgs/msg/Detection3DArray": "std_msgs/Header header\nDetection3D[] detections",
     "vision_msgs/msg/Detection3D": """
         std_msgs/Header header
@@ -178,6 +184,28 @@ def rtabmap(head, tags):
     return new("rtabmap_msgs/LandmarkDetections", head, landmarks)
 
 
+def apriltag_detections(head, tags):
+    """Takes (id, the four pixels as the AprilTag library gives them) for each tag."""
+    detections = []
+    for name, pixels in tags:
+        centre, *corners = (new("apriltag_msgs/Point", *p) for p in (np.mean(pixels, 0), *pixels))
+        parts = "tag36h11", name, 0, 0.0, 50.0, centre, corners, np.zeros(9)
+        detections.append(new("apriltag_msgs/AprilTagDetection", *parts))
+    return new("apriltag_msgs/AprilTagDetectionArray", head, detections)
+
+
+def camera_info(head, raw, rectified, binning=0, window=(0, 0, 0, 0)):
+    """Takes the `Intrinsics` of both images, and the window as x, y, height and width."""
+
+    def matrix(lens):
+        return np.array([[lens.fx, 0, lens.cx, 0], [0, lens.fy, lens.cy, 0], [0, 0, 1.0, 0]])
+
+    lens = raw.height, raw.width, raw.model, np.array(raw.distortion, float)
+    matrices = matrix(raw)[:, :3].ravel(), np.eye(3).ravel(), matrix(rectified).ravel()
+    roi = new("sensor_msgs/RegionOfInterest", *window, False)
+    return new("sensor_msgs/CameraInfo", head, *lens, *matrices, binning, binning, roi)
+
+
 def hypothesis(class_id, score, position=(0, 0, 0), quaternion=(0, 0, 0, 1)):
     guess = new("vision_msgs/ObjectHypothesis", class_id, score)
     return new("vision_msgs/ObjectHypothesisWithPose", guess, uncertain_pose(position, quaternion))
@@ -241,4 +269,4 @@ def _ros1(value):
         return value
     kind = _ros1_types().types[value.__msgtype__]
     names = [field.name for field in fields(kind) if not field.name.startswith("__")]
-    return kind(**{name: _ros1(getattr(value, name, 0)) for name in names})
+    return kind(**{name: _ros1(getattr(value, name.lower(), 0)) for name in names})

@@ -11,11 +11,19 @@ class Topics(Group):
     detectors: tuple[str, ...] = declare(
         (), "Detector topics to use besides `features`. Empty: any tags on `/tf`."
     )
+    camera_info: tuple[str, ...] = declare(
+        (), "CameraInfo topics for tag corners. Empty: any with the detections' `frame_id`."
+    )
 
     @property
     def detector_topics(self) -> tuple[str, ...]:
         """`detectors` without blanks: ROS has no empty list, and writes `[""]` for one."""
         return tuple(filter(None, self.detectors))
+
+    @property
+    def camera_info_topics(self) -> tuple[str, ...]:
+        """`camera_info` without blanks."""
+        return tuple(filter(None, self.camera_info))
 
 
 @dataclass(frozen=True)
@@ -47,3 +55,6 @@ class Biases(Group):
 class Calibration(Group):
     file: str = declare("", "Where the node saves the cameras' calibration. Empty: nowhere.")
     load: bool = declare(False, "Start from the calibration in that file.")
+    cameras: tuple[str, ...] = declare(
+        (), "A start for each of several cameras, as `calibration.yaml` lists them."
+    )

@@ -23,6 +23,12 @@ _HEADER = "std_msgs/Header header"
 
 # SQLite bags hold no definitions before Iron, so the detectors' layouts are repeated here.
 _DETECTOR_FIELDS = {
+    "apriltag_msgs/msg/AprilTagDetectionArray": f"{_HEADER}; AprilTagDetection[] detections",
+    "apriltag_msgs/msg/AprilTagDetection": (
+        "string family; int32 id; int32 hamming; float32 goodness; float32 decision_margin; "
+        "Point centre; Point[4] corners; float64[9] homography"
+    ),
+    "apriltag_msgs/msg/Point": "float64 x; float64 y",
     "vision_msgs/msg/Detection3DArray": f"{_HEADER}; Detection3D[] detections",
     "vision_msgs/msg/Detection3D": (
         f"{_HEADER}; ObjectHypothesisWithPose[] results; BoundingBox3D bbox; string id"

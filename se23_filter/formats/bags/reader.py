@@ -23,6 +23,8 @@ from se23_filter.formats.bags.unpacking import Topic
 from se23_filter.formats.messages.clouds import read_landmarks
 from se23_filter.formats.messages.common import Message, read_imu, read_transform
 from se23_filter.formats.messages.detectors import ADAPTERS
+from se23_filter.formats.messages.frames import FrameReader
+from se23_filter.formats.messages.lenses import ADVICE, Lenses, NoIntrinsicsError
 
 __all__ = ["is_bag", "open_bag"]
 
@@ -61,8 +63,10 @@ def open_bag(
     if not with_frames:
         roles = replace(roles, detectors=[])
 
-    bag = _Bag(path, store, roles, landmarks)
+    bag = _Bag(path, store, roles, landmarks, parameters)
     has_frames = any(bag.frames(store.messages(roles.detectors)))
+    if bag.lacks_intrinsics and not has_frames:
+        raise InputError(f"{path} has tag corners, but {bag.lacks_intrinsics}. {ADVICE}")
     if with_frames and not has_frames:
         bag.suggest_detectors()
     folder = path.parent if path.name == files.METADATA else path
@@ -78,15 +82,24 @@ def open_bag(
 
 
 class _Bag:
-    def __init__(self, path: Path, store: Store, roles: Roles, given: LandmarkMap | None) -> None:
-        self._path, self._store, self._roles = path, store, roles
+    def __init__(
+        self,
+        path: Path,
+        store: Store,
+        roles: Roles,
+        given: LandmarkMap | None,
+        parameters: Parameters,
+    ) -> None:
+        self._path, self._store, self._roles, self._parameters = path, store, roles, parameters
+        self.lacks_intrinsics: NoIntrinsicsError | None = None
         self._warned: dict[str, set[str]] = {}
         # The topic is latched: the node had the first map before the recorder did.
         self.landmarks = given or next(self.read_all(roles.landmarks, read_landmarks), None)
 
     def events(self) -> Iterator[Event]:
         roles, landmarks, first_map = self._roles, self.landmarks, True
-        groups = roles.mountings, roles.landmarks, roles.detectors, roles.imu
+        reader = self._frame_reader()
+        groups = roles.mountings, roles.landmarks, roles.camera_infos, roles.detectors, roles.imu
         for arrival_ns, topic, data in self._store.messages(*groups):
             if topic in roles.imu:
                 if sample := self._read(topic, data, read_imu):
@@ -94,7 +107,10 @@ class _Bag:
             elif topic in roles.mountings:
                 yield from ((arrival_ns, each) for each in self._mountings(topic, data))
             elif topic in roles.detectors:
-                yield from ((arrival_ns, each) for each in self._frames(topic, data, landmarks))
+                frames = self._frames(reader, topic, data, landmarks)
+                yield from ((arrival_ns, each) for each in frames)
+            elif topic in roles.camera_infos:
+                self._read(topic, data, partial(reader.lenses.add, topic.name))
             elif new_map := self._read(topic, data, read_landmarks):
                 if not first_map:
                     yield arrival_ns, new_map
@@ -105,20 +121,34 @@ class _Bag:
         return (item for item in items if item is not None)
 
     def frames(self, messages: Iterable[tuple[int, Topic, bytes]]) -> Iterator[Frame]:
+        reader = self._frame_reader()
         for _, topic, data in messages:
-            yield from self._frames(topic, data, self.landmarks)
+            yield from self._frames(reader, topic, data, self.landmarks)
 
     def suggest_detectors(self) -> None:
         for topic in self._roles.unused_detectors:
-            if any(self.frames(islice(self._store.messages([topic]), _GLANCE))):
+            glance = islice(self._store.messages([topic]), _GLANCE)
+            find = partial(self._read, topic, read=partial(_has_tags, topic, self.landmarks))
+            if any(find(data) for _, _, data in glance):
                 logger.warning(
                     "%s has detections on %s: add that topic to topics.detectors to use them",
                     *(self._path, topic.name),
                 )
 
-    def _frames(self, topic: Topic, data: bytes, landmarks: LandmarkMap | None) -> list[Frame]:
-        adapter = ADAPTERS[topic.type]
-        return self._read(topic, data, lambda message: adapter(message, landmarks)) or []
+    def _frame_reader(self) -> FrameReader:
+        """It starts with each first CameraInfo, which a recorder may get after the corners."""
+        lenses = Lenses()
+        if self._roles.detectors:
+            lenses.read_file(self._parameters.camera)
+        for topic in self._roles.camera_infos:
+            for _, _, data in islice(self._store.messages([topic]), 1):
+                self._read(topic, data, partial(lenses.add, topic.name))
+        return FrameReader(lenses)
+
+    def _frames(
+        self, reader: FrameReader, topic: Topic, data: bytes, landmarks: LandmarkMap | None
+    ) -> list[Frame]:
+        return self._read(topic, data, lambda m: reader.read(topic.type, m, landmarks)) or []
 
     def _mountings(self, topic: Topic, data: bytes) -> Iterator[Transform]:
         for stamped in self._read(topic, data, lambda message: list(message.transforms)) or ():
@@ -131,6 +161,9 @@ class _Bag:
         """As in the node, a bad message costs that message and a warning."""
         try:
             return read(decode(topic, data))
+        except NoIntrinsicsError as error:
+            self.lacks_intrinsics = error
+            self._warn(topic, str(error))
         except InputError as error:
             self._warn(topic, str(error))
         except (AttributeError, TypeError):
@@ -142,3 +175,7 @@ class _Bag:
         if cause not in warned and len(warned) < _WARNINGS_A_TOPIC:
             warned.add(cause)
             logger.warning("%s: skipping bad data on %s: %s", self._path, topic.name, cause)
+
+
+def _has_tags(topic: Topic, landmarks: LandmarkMap | None, message: Message) -> bool:
+    return bool(ADAPTERS[topic.type](message, landmarks))

@@ -8,6 +8,7 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.formats.bags.truth import POSE_TYPES
 from se23_filter.formats.bags.unpacking import Topic
 from se23_filter.formats.messages.detectors import ADAPTERS, CLOUD, TF
+from se23_filter.formats.messages.lenses import CAMERA_INFO
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ class Roles:
     imu: list[Topic]
     truth: list[Topic]
     unused_detectors: list[Topic]
+    camera_infos: list[Topic]
 
 
 def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -> bool:
@@ -36,7 +38,7 @@ def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -
         return any(_is_called(topic, name) for name in names)
     if topic.type in POSE_TYPES:
         return _is_called(topic, truth_topic or TRUTH_TOPIC)
-    return topic.type == IMU or topic.type in ADAPTERS
+    return topic.type in (IMU, CAMERA_INFO, *ADAPTERS)
 
 
 def assign_roles(
@@ -68,7 +70,10 @@ def assign_roles(
     mountings = find("tf_static", TF)
     landmarks = [topic for topic in find("landmarks", CLOUD) if topic not in detectors]
     others = [t for t in kept if t.type in ADAPTERS and t not in mountings + landmarks + detectors]
-    return Roles(mountings, landmarks, detectors, imu, truth, others)
+    infos = [topic for topic in kept if topic.type == CAMERA_INFO]
+    if names := parameters.topics.camera_info_topics:
+        infos = [topic for name in names for topic in find(name, CAMERA_INFO)]
+    return Roles(mountings, landmarks, detectors, imu, truth, others, infos)
 
 
 def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:

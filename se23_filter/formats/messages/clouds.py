@@ -1,15 +1,17 @@
 """Feature frames and landmark maps as sensor_msgs/PointCloud2, in both directions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.lens import MODELS, Intrinsics
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap, canonical_id
 from se23_filter.core.types import Array, LandmarkId
@@ -24,7 +26,14 @@ _INT8, _UINT8, _INT32, _FLOAT64 = 1, 2, 5, 8
 _POSITION = ("x", "y", "z")
 _QUATERNION = ("qx", "qy", "qz", "qw")
 _NOISE = ("sigma_across", "sigma_along", "weight")
-_KNOWN = {"id", "size", *_POSITION, *_QUATERNION, *_NOISE}
+_CORNERS = tuple(f"{axis}{corner}" for corner in range(4) for axis in "uv")
+_LENS = ("width", "height", "fx", "fy", "cx", "cy", "model")  # `model` counts through MODELS
+_DISTORTION = tuple(f"d{index}" for index in range(8))
+_POSITION_SIGMAS = ("sigma_x", "sigma_y", "sigma_z")
+_ATTITUDE_SIGMAS = ("sigma_rx", "sigma_ry", "sigma_rz")
+# A cloud that has one field of a group must have them all.
+_GROUPS = (_POSITION, _QUATERNION, _CORNERS, _POSITION_SIGMAS, _ATTITUDE_SIGMAS)
+_KNOWN = {"id", "size", *_NOISE, *_LENS, *_DISTORTION}.union(*_GROUPS)
 _LONGEST_POINT = 2**31 - 1  # numpy's bound on a record
 
 
@@ -53,10 +62,11 @@ def read_frame(cloud: Message) -> Frame:
     if points is None:
         return Frame(stamp, [], np.empty((0, 3)), frame_id=frame_id)
     across, along, weights = (_column(points, name) for name in _NOISE)
-    positions = _columns(points, _POSITION)
-    return Frame(
-        stamp, _ids(points), positions, across, along, weights, _quaternions(points), frame_id
-    )
+    positions, quaternions, corners = (_group(points, g) for g in _GROUPS[:3])
+    frame = Frame(stamp, _ids(points), positions, across, along, weights, quaternions, frame_id)
+    if corners is None:
+        return frame
+    return replace(frame, corners=corners.reshape(-1, 4, 2), intrinsics=_lens(points))
 
 
 def read_landmarks(cloud: Message) -> LandmarkMap:
@@ -69,30 +79,40 @@ def read_landmarks(cloud: Message) -> LandmarkMap:
         for name in ids:
             if isinstance(name, str):
                 raise InputError(f"the cloud has the id {name}, which is not a whole number")
-    positions = _columns(points, _POSITION)
-    return LandmarkMap(ids, positions, _quaternions(points), _column(points, "size"))
+    positions, quaternions, _, *sigmas = (_group(points, group) for group in _GROUPS)
+    if positions is None:
+        raise InputError("the cloud has no field 'x'")
+    return LandmarkMap(ids, positions, quaternions, _column(points, "size"), *sigmas)
 
 
 def frame_layout(frame: Frame) -> Layout:
     """The cloud from which `read_frame` gives this frame back."""
     noise = zip(_NOISE, (frame.sigma_across, frame.sigma_along, frame.weights), strict=True)
-    columns = {name: values for name, values in noise if values is not None}
-    if frame.positions is None:
-        raise InputError("a cloud holds positions, and this frame has only corners")
-    return _layout(frame.ids, frame.positions, frame.quaternions_xyzw, columns)
+    columns = {
+        **_named(_POSITION, frame.positions),
+        **_named(_QUATERNION, frame.quaternions_xyzw),
+        **{name: values for name, values in noise if values is not None},
+        **_named(_CORNERS, frame.corners),
+    }
+    if lens := frame.intrinsics:
+        model = list(MODELS).index(lens.model)
+        numbers = lens.width, lens.height, lens.fx, lens.fy, lens.cx, lens.cy, model
+        columns.update(zip(_LENS + _DISTORTION, numbers + lens.distortion, strict=False))
+    return _layout(frame.ids, columns)
 
 
 def landmarks_layout(landmarks: LandmarkMap) -> Layout:
     """The cloud from which `read_landmarks` gives this map back."""
-    oriented, sized = (
-        not np.isnan(values).all() for values in (landmarks.quaternions_xyzw, landmarks.sizes)
-    )
-    return _layout(
-        landmarks.ids,
-        landmarks.positions,
-        landmarks.quaternions_xyzw if oriented else None,
-        {"size": landmarks.sizes} if sized else {},
-    )
+    columns = _named(_POSITION, landmarks.positions)
+    for names, values in (
+        (_QUATERNION, landmarks.quaternions_xyzw),
+        (("size",), landmarks.sizes),
+        (_POSITION_SIGMAS, landmarks.position_sigmas),
+        (_ATTITUDE_SIGMAS, landmarks.attitude_sigmas),
+    ):
+        if not np.isnan(values).all():
+            columns |= _named(names, values)
+    return _layout(landmarks.ids, columns)
 
 
 def _points(cloud: Message, limit: int) -> Points | None:
@@ -110,7 +130,7 @@ def _points(cloud: Message, limit: int) -> Points | None:
     fields = tuple([(f.name, f.offset, f.datatype, f.count) for f in cloud.fields])
     record = _record(fields, step, bool(cloud.is_bigendian))
     points: Points = np.ndarray((height, width), record, cloud.data, strides=(row_step, step))
-    if height > 1:  # an organised cloud marks its empty cells with NaN
+    if height > 1 and "x" in _names(points):  # an organised cloud marks its empty cells with NaN
         points = points[~(np.isnan(points["x"]) & np.isnan(points["y"]) & np.isnan(points["z"]))]
     if points.size > limit:
         raise InputError(f"the cloud has {points.size} points; the limit is {limit}")
@@ -124,8 +144,8 @@ def _record(
     """The type of one point, with only the fields that are used."""
     used = sorted((Field(*f) for f in fields if f[0] in _KNOWN), key=lambda field: field.offset)
     names = [field.name for field in used]
-    needed = ("id", *_POSITION, *(() if set(names).isdisjoint(_QUATERNION) else _QUATERNION))
-    for name in needed:
+    groups = [group for group in _GROUPS if not set(names).isdisjoint(group)]
+    for name in chain(["id"], () if _CORNERS in groups else _POSITION, *groups):
         if name not in names:
             found = [field[0][:32] for field in fields[:16]]
             raise InputError(f"the cloud has no field {name!r}; its fields are {found}")
@@ -172,24 +192,46 @@ def _columns(points: Points, names: Sequence[str]) -> Array:
     return values
 
 
+def _names(points: Points) -> tuple[str, ...]:
+    return points.dtype.names or ()
+
+
 def _column(points: Points, name: str) -> Array | None:
-    return _columns(points, [name])[:, 0] if name in (points.dtype.fields or ()) else None
+    return _columns(points, [name])[:, 0] if name in _names(points) else None
 
 
-def _quaternions(points: Points) -> Array | None:
-    return _columns(points, _QUATERNION) if "qw" in (points.dtype.fields or ()) else None
+def _group(points: Points, names: Sequence[str]) -> Array | None:
+    return _columns(points, names) if names[0] in _names(points) else None
 
 
-def _layout(
-    ids: Sequence[LandmarkId],
-    positions: ArrayLike,
-    quaternions_xyzw: ArrayLike | None,
-    others: dict[str, Any],
-) -> Layout:
-    columns = dict(zip(_POSITION, np.reshape(positions, (-1, 3)).T, strict=True))
-    if quaternions_xyzw is not None:
-        columns.update(zip(_QUATERNION, np.reshape(quaternions_xyzw, (-1, 4)).T, strict=True))
-    columns.update(others)
+def _lens(points: Points) -> Intrinsics | None:
+    """The intrinsics that a cloud of corners brings with it, in its first point."""
+    if "fx" not in _names(points) or not len(points):
+        return None
+    count = max((i + 1 for i, name in enumerate(_DISTORTION) if name in _names(points)), default=0)
+    names = _LENS + _DISTORTION[:count]
+    if missing := [name for name in names if name not in _names(points)]:
+        raise InputError(f"the cloud has the field 'fx' but no field {missing[0]!r}")
+    return _intrinsics(*points[list(names)][0].tolist())
+
+
+@lru_cache(maxsize=16)
+def _intrinsics(width: float, height: float, *numbers: float) -> Intrinsics:
+    fx, fy, cx, cy, model, *distortion = numbers
+    if model not in range(len(MODELS)) or width % 1 or height % 1:
+        raise InputError("the cloud's width and height must be whole, and its model 0, 1 or 2")
+    name = list(MODELS)[int(model)]
+    return Intrinsics(int(width), int(height), fx, fy, cx, cy, name, tuple(distortion))
+
+
+def _named(names: Sequence[str], rows: Any) -> dict[str, Any]:
+    """Each column under its name."""
+    if rows is None:
+        return {}
+    return dict(zip(names, np.reshape(rows, (-1, len(names))).T, strict=True))
+
+
+def _layout(ids: Sequence[LandmarkId], columns: dict[str, Any]) -> Layout:
     fields = [Field(name, 8 * index, _FLOAT64, 1) for index, name in enumerate(columns)]
 
     names = list(map(canonical_id, ids))

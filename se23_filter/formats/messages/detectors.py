@@ -25,6 +25,7 @@ Adapter = Callable[[Message, LandmarkMap | None], list[Frame]]
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 TF = "tf2_msgs/msg/TFMessage"
+APRILTAG = "apriltag_msgs/msg/AprilTagDetectionArray"
 
 _TAG_FRAME = re.compile(r"[A-Za-z]*[0-9]+h[0-9]+:[0-9]+")  # tag36h11:3, tagStandard41h12:0
 _UNKNOWN: Quaternion = (math.nan,) * 4
@@ -48,8 +49,29 @@ def _tf(message: Message, landmarks: LandmarkMap | None) -> list[Frame]:
     return _frames(
         _Sighting(each.header, child, each.transform)
         for child, each in children
-        if _TAG_FRAME.fullmatch(child) or _is_own_name(child, landmarks)
+        if is_tag_frame(child, landmarks)
     )
+
+
+def is_tag_frame(name: str, landmarks: LandmarkMap | None) -> bool:
+    """Whether a child frame on /tf is a tag."""
+    return bool(_TAG_FRAME.fullmatch(name)) or _is_own_name(name, landmarks)
+
+
+def _apriltag(message: Message, _: LandmarkMap | None) -> list[Frame]:
+    """Corners in the rectified image, still without intrinsics.
+
+    The AprilTag library goes round from the bottom left to the top left, the reverse of our
+    order, and puts the first pixel's middle at (0.5, 0.5).
+    """
+    tags = message.detections
+    _check_count(len(tags))
+    ids = [canonical_id(f"{tag.family}:{tag.id}" if tag.family else tag.id) for tag in tags]
+    pixels = np.array([[(corner.x, corner.y) for corner in tag.corners] for tag in tags])
+    if not ids:
+        return []
+    stamp, frame_id = stamp_ns(message.header), frame_name(message.header.frame_id)
+    return [Frame(stamp, ids, frame_id=frame_id, corners=pixels[:, ::-1] - 0.5)]
 
 
 def _ros2_aruco(message: Message, _: LandmarkMap | None) -> list[Frame]:
@@ -84,6 +106,7 @@ def _vision_msgs(message: Message, landmarks: LandmarkMap | None) -> list[Frame]
 ADAPTERS: dict[str, Adapter] = {
     CLOUD: _cloud,
     TF: _tf,
+    APRILTAG: _apriltag,
     "vision_msgs/msg/Detection3DArray": _vision_msgs,
     "ros2_aruco_interfaces/msg/ArucoMarkers": _ros2_aruco,
     "aruco_opencv_msgs/msg/ArucoDetection": _aruco_opencv,
@@ -126,12 +149,16 @@ def _header(item: Message, array: Message) -> Message:
 def _frames(sightings: Iterable[_Sighting]) -> list[Frame]:
     """A frame for each camera and instant."""
     groups: dict[tuple[int, str], list[_Sighting]] = {}
-    for count, sighting in enumerate(sightings):
-        if count == limits.FRAME_LANDMARKS:
-            raise InputError(f"the message has more than the limit of {count} detections")
+    for count, sighting in enumerate(sightings, start=1):
+        _check_count(count)
         key = stamp_ns(sighting.header), frame_name(sighting.header.frame_id)
         groups.setdefault(key, []).append(sighting)
     return [_frame(stamp, frame_id, group) for (stamp, frame_id), group in groups.items()]
+
+
+def _check_count(count: int) -> None:
+    if count > (limit := limits.FRAME_LANDMARKS):
+        raise InputError(f"the message has more than the limit of {limit} detections")
 
 
 def _frame(stamp: int, frame_id: str, sightings: list[_Sighting]) -> Frame:

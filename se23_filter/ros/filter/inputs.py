@@ -95,6 +95,11 @@ class Inputs:
     def published_types(self, name: str) -> list[str]:
         return sorted({info.topic_type for info in self._node.get_publishers_info_by_topic(name)})
 
+    def topics_of(self, type_name: str) -> list[str]:
+        return [
+            name for name, types in self._node.get_topic_names_and_types() if types == [type_name]
+        ]
+
     def silence(self, name: str, advice: str) -> Finding:
         """Says that a topic is silent, and what the graph knows of the reason."""
         types = self.published_types(name)
