@@ -14,6 +14,7 @@ from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.core.status import COUNTS, Finding, Status
+from se23_filter.formats.calibration import with_saved_calibration
 from se23_filter.formats.parameter_files import load_parameters
 from se23_filter.formats.recordings import open_recording
 from se23_filter.simulation import flight
@@ -62,7 +63,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Print rates, counts and findings. Findings are the result, so they do not fail it."""
-    parameters = load_parameters(arguments.config, arguments.set)
+    parameters = with_saved_calibration(load_parameters(arguments.config, arguments.set))
     files = {"landmarks": arguments.landmarks, "features": arguments.features}
     if arguments.recording == flight.NAME:
         recording = load_source(flight.NAME, parameters, **files)

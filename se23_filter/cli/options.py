@@ -4,12 +4,14 @@ import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from se23_filter.cli.progress import show_progress
 from se23_filter.core.errors import InputError
 from se23_filter.evaluation.outcome import Outcome, printable
 from se23_filter.evaluation.runner import run_navigator
+from se23_filter.formats.calibration import with_saved_calibration
 from se23_filter.formats.output import check_targets
 from se23_filter.simulation.arguments import add_parameter_arguments, add_recording_arguments, load
 
@@ -32,6 +34,10 @@ def run_filter(
     """Run one config, after making sure that the named files may be written afterwards."""
     with _kept_warnings() as warnings:
         recording, parameters = load(arguments, config)
+        parameters = with_saved_calibration(parameters)
+        if parameters.calibration.load:
+            saved = Path(parameters.calibration.file).expanduser()
+            recording = replace(recording, sources=(*recording.sources, saved))
         check_targets([arguments.out / name for name in outputs], recording.sources)
         task = printable(f"{recording.name}, {config or 'default'}")
         with show_progress(task, recording.sample_count) as advance:

@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.estimate import Estimate, pose_covariances, state_rows
 from se23_filter.core.status import Mode
 from se23_filter.core.trajectory import Trajectory
@@ -14,6 +15,7 @@ from se23_filter.evaluation.metrics import Covariances
 from se23_filter.evaluation.run_log import Details, Updates
 
 COVARIANCE_INTERVAL_NS = 100_000_000  # the longest that goes by without one
+CALIBRATION_INTERVAL_NS = 200_000_000
 
 # Estimates never change, and reading many in one go costs half of reading each as it comes.
 BATCH = 400
@@ -28,6 +30,8 @@ class Collector:
         self._stamps, self._states = array("q"), array("d")
         self._rows, self._covariances, self._details = array("q"), array("d"), array("d")
         self._update_stamps, self._updates = array("q"), array("d")
+        self._calibrations: dict[str, list[tuple[int, CameraCalibration]]] = {}
+        self._calibration_period: int | None = None
         self._unread: list[Estimate] = []
         self._quiet_from, self._quiet_until = 0, -1  # no covariance is due between these stamps
 
@@ -66,6 +70,10 @@ class Collector:
         for estimate in due if self._detailed else ():
             twist, biases = estimate.twist_covariance, estimate.bias_covariance
             self._details.extend((estimate.tilt, *twist.diagonal()[:3], *biases.diagonal()))
+            if (period := estimate.stamp_ns // CALIBRATION_INTERVAL_NS) != self._calibration_period:
+                self._calibration_period = period
+                for frame, camera in estimate.calibration.items():
+                    self._calibrations.setdefault(frame, []).append((estimate.stamp_ns, camera))
 
     def trajectory(self) -> Trajectory:
         """A row for each estimate."""
@@ -81,7 +89,7 @@ class Collector:
         stamps = _integers(self._update_stamps)
         tilts, twists, biases = _columns(self._details, 1, 3, 6)
         updates = Updates(stamps, used[:, 0], rejected[:, 0], errors, bounds)
-        return Details(updates, tilts[:, 0], np.sqrt(twists), np.sqrt(biases))
+        return Details(updates, tilts[:, 0], np.sqrt(twists), np.sqrt(biases), self._calibrations)
 
 
 def _integers(values: "array[int]") -> Stamps:

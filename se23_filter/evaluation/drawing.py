@@ -100,6 +100,16 @@ def band(axes: Axes, seconds: Array, half_widths: Array, label: str) -> None:
     axes.fill_between(times, -widths, widths, color=BAND, linewidth=0, label=label)
 
 
+def estimate_in_band(
+    axes: Axes, seconds: Array, values: Array, half_widths: Array, label: str
+) -> None:
+    """A slowly changing value, with the region within `half_widths` of it."""
+    part = slice(None, None, -(-len(seconds) // (2 * BUCKETS)))
+    low, high = (values - half_widths)[part], (values + half_widths)[part]
+    axes.fill_between(seconds[part], low, high, color=BAND, linewidth=0, label=label)
+    line(axes, seconds, values, label="estimate")
+
+
 def logarithmic(axes: Axes) -> None:
     """Decades only: minor ticks crowd a low panel and are slow to draw."""
     values = np.concatenate([np.asarray(drawn.get_ydata()) for drawn in axes.lines])

@@ -1,17 +1,18 @@
 """A run together with what it was run on: its score and its summary."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.core.status import Finding, Mode
 from se23_filter.core.types import Array, Stamps
-from se23_filter.evaluation import metrics
+from se23_filter.evaluation import cameras, metrics
 from se23_filter.evaluation.metrics import UNITS, Errors, Score
 from se23_filter.evaluation.run_log import RunLog
 
@@ -24,6 +25,7 @@ class Outcome:
     parameters: Parameters
     log: RunLog
     warnings: Sequence[str] = ()
+    true_cameras: Mapping[str, CameraCalibration] = field(default_factory=dict)  # if simulated
 
     @cached_property
     def score(self) -> Score | None:
@@ -90,7 +92,10 @@ class Outcome:
     def describe(self) -> str:
         """The headline and the figures, for a terminal."""
         lines = [f"{printable(self.recording.name)}: {self.headline()}"]
-        return "\n".join(lines + [f"  {title:<20}{value}" for title, value in self.figures()])
+        lines += [f"  {title:<20}{value}" for title, value in self.figures()]
+        for camera in self.log.calibration.values():
+            lines += cameras.describe(camera, self.true_cameras.get(camera.frame_id))
+        return "\n".join(map(printable, lines))
 
     def summary(self) -> dict[str, object]:
         """Every key is always there; what is not known is None."""
@@ -104,6 +109,7 @@ class Outcome:
             "settling_time_s": score and score.settling_time,
             "pose_nees": _finite(score.nees if score else None),
             "tilt_deg": _finite(log.tilt and math.degrees(log.tilt)),
+            "calibration": [cameras.summary(camera) for camera in log.calibration.values()],
             "modes": {str(mode): share for mode, share in log.mode_shares().items()},
             "counts": log.status.counts if log.status else {},
             "findings": [{"time_s": time, **asdict(found)} for time, found in self.findings()],

@@ -10,15 +10,16 @@ from matplotlib.figure import Figure
 from se23_filter.core.geometry import so3
 from se23_filter.core.status import Mode
 from se23_filter.core.types import Array
-from se23_filter.evaluation import drawing
+from se23_filter.evaluation import cameras, drawing
 from se23_filter.evaluation.drawing import AMBER, BLUE, GREEN, GREY, RED
 from se23_filter.evaluation.metrics import UNITS
-from se23_filter.evaluation.outcome import Outcome, label
+from se23_filter.evaluation.outcome import Outcome, label, printable
 from se23_filter.evaluation.run_log import Updates
 from se23_filter.evaluation.scene import SCENE_WIDTH, draw_scene
 
 MODE_COLOURS = {Mode.ACQUIRING: AMBER, Mode.TRACKING: GREEN, Mode.COASTING: GREY}
 AXIS_COLOURS = {"x": RED, "y": GREEN, "z": BLUE}
+MOST_CAMERAS = 6
 FUNNELS = ("e₁: attitude", "e₂: x [m]", "e₃: y [m]", "e₄: z [m]")
 
 
@@ -124,6 +125,36 @@ def _twist_errors(outcome: Outcome) -> Array | None:
     true = truth.at(errors.stamps_ns)
     estimated = in_body(states.quaternions_xyzw, states.velocities)[errors.rows]
     return in_body(true.quaternions_xyzw, true.velocities) - estimated
+
+
+def calibration(outcome: Outcome) -> Figure | None:
+    """For each camera, a row of position, one of rotation and one of time offset."""
+    histories = outcome.log.details.calibrations if outcome.log.details else {}
+    if not histories:
+        return None
+    shown = list(histories.items())[:MOST_CAMERAS]
+    figure = drawing.new_figure(0.5 + 4.2 * len(shown))
+    grid = drawing.time_grid(figure, 3 * len(shown), 3)
+    for panels, (frame, history) in zip(grid.reshape(-1, 9), shown, strict=True):
+        stamps, learnt = zip(*history, strict=True)
+        seconds, first = outcome.seconds(np.array(stamps)), learnt[0]
+        changes = np.array([cameras.difference(camera, first) for camera in learnt]).T
+        widths = 3 * np.array([cameras.sigmas(camera) for camera in learnt]).T
+        true = outcome.true_cameras.get(frame)
+        name = drawing.as_text(printable(frame)[-24:]) if len(histories) > 1 else ""
+        for i, (axes, title) in enumerate(zip(panels, cameras.QUANTITIES, strict=False)):
+            drawing.style(axes, f"{name} {title}".strip())
+            drawing.estimate_in_band(axes, seconds, changes[i], widths[i], "3 sigma")
+            if true:
+                level = cameras.difference(true, first)[i]
+                axes.axhline(level, color=drawing.INK, linestyle=":", linewidth=1, label="truth")
+            # The prior, which is far wider than the rest, runs off the scale.
+            if 0 < (reach := 4 * np.median(widths[i])) < widths[i].max():
+                axes.set_ylim(changes[i, -1] - reach, changes[i, -1] + reach)
+        for axes in panels[len(cameras.QUANTITIES) :]:
+            axes.set_axis_off()
+    drawing.legend(grid[0, 2], 3)
+    return figure
 
 
 def timeline(outcome: Outcome) -> Figure | None:

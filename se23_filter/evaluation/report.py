@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from se23_filter.core.status import COUNTS
-from se23_filter.evaluation import drawing, plots
+from se23_filter.evaluation import cameras, drawing, plots
 from se23_filter.evaluation.outcome import Outcome, printable
 
 _STYLE = """
@@ -54,6 +54,12 @@ _FIGURES = (
         "Three of the filter's own standard deviations, and the true errors where they are known. "
         "Attitude and position are on the map's axes, velocity on the body's, biases on the IMU's.",
     ),
+    (
+        plots.calibration,
+        "Calibration",
+        "How far each camera's mounting and time offset have moved from their first values, on "
+        "the base frame's axes. A band that does not narrow was not revealed by this motion.",
+    ),
     (plots.timeline, "Mode and landmarks", "What the filter was doing, and what it had to go on."),
     (plots.biases, "Biases", "As estimated. Dotted lines are the ground truth's, if it has any."),
 )
@@ -69,6 +75,7 @@ def render(outcome: Outcome) -> str:
         f"<main><h1>{name}</h1><p>{_text(outcome.headline())}</p><dl>{''.join(cards)}</dl>",
         *_findings(outcome),
         *_figures(outcome),
+        *_cameras(outcome),
         *_counts(outcome),
         _parameters(outcome),
         "</main></html>\n",
@@ -96,6 +103,13 @@ def _figures(outcome: Outcome) -> Iterator[str]:
             picture = base64.b64encode(drawing.encoded(figure, "svg")).decode()
             image = f'<img alt="{title}" src="data:image/svg+xml;base64,{picture}">'
             yield _section(title, caption, image)
+
+
+def _cameras(outcome: Outcome) -> Iterator[str]:
+    for frame, camera in outcome.log.calibration.items():
+        header, *rows = cameras.table(camera, outcome.true_cameras.get(frame))
+        caption = "As learnt by the end of the run, and written to calibration.yaml."
+        yield _section(_text(cameras.title(camera)), caption, _table(header, rows))
 
 
 def _counts(outcome: Outcome) -> Iterator[str]:

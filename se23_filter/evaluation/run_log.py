@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.status import Finding, Mode, Status
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
@@ -21,12 +22,13 @@ class Updates(NamedTuple):
 
 
 class Details(NamedTuple):
-    """What only the report shows. The arrays have a row for each pose covariance."""
+    """What only the report shows. The three arrays have a row for each pose covariance."""
 
     updates: Updates
     tilts: Array  # rad
     twist_sigmas: Array  # of the linear twist, in the body frame
     bias_sigmas: Array  # gyro, then accelerometer
+    calibrations: dict[str, list[tuple[int, CameraCalibration]]]  # stamped, by camera frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class RunLog:
     status: Status | None = None
     tilt: float | None = None  # rad, at the end; None where it is not estimated
     details: Details | None = None
+    calibration: dict[str, CameraCalibration] = field(default_factory=dict)  # at the end
 
     def score(self, truth: Trajectory | None) -> Score | None:
         """None without a truth, or if the two share no time."""

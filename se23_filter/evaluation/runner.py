@@ -85,4 +85,5 @@ def run_navigator(
         navigator.status(),
         last.tilt if last and last.tilt else None,
         collector.report_details() if detailed else None,
+        last.calibration if last else {},
     )

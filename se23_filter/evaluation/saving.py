@@ -15,4 +15,5 @@ def save(outcome: Outcome, folder: Path, *, report: bool = True) -> None:
         page = render(outcome)
     states, known = outcome.log.states, outcome.log.covariances
     covariances = None if known is None else (states.stamps_ns[known.rows], known.poses)
-    write_results(folder, states, covariances, outcome.summary(), page, outcome.recording.sources)
+    sources, cameras = outcome.recording.sources, outcome.log.calibration.values()
+    write_results(folder, states, covariances, outcome.summary(), page, sources, cameras)

@@ -1,13 +1,16 @@
 """The files that a run leaves in its output folder."""
 
+import contextlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
+from se23_filter.formats.calibration import HEADER, calibration_yaml
 from se23_filter.formats.output import Content, write_files
 
 STATES = "states.csv"
@@ -16,6 +19,7 @@ TRAJECTORY = "trajectory.tum"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 FILES = (STATES, COVARIANCES, TRAJECTORY, SUMMARY, REPORT)
+CALIBRATION = "calibration.yaml"  # only where a camera is mounted
 SUMMARY_VERSION = 1
 
 _STATE_COLUMNS = (
@@ -37,6 +41,7 @@ def write_results(
     summary: Mapping[str, object],
     report: str | None,
     inputs: Iterable[Path] = (),
+    cameras: Collection[CameraCalibration] = (),
 ) -> None:
     """Replace the folder's results as one set. `covariances` are stamps and 6x6 matrices."""
     files: dict[str, Content | None] = {
@@ -46,7 +51,20 @@ def write_results(
         SUMMARY: json.dumps({"format_version": SUMMARY_VERSION, **summary}, indent=2) + "\n",
         REPORT: report,
     }
+    if cameras:
+        files[CALIBRATION] = calibration_yaml(cameras)
+    elif _is_earlier_result(folder / CALIBRATION):
+        files[CALIBRATION] = None
     write_files({folder / name: content for name, content in files.items()}, inputs)
+
+
+def _is_earlier_result(calibration: Path) -> bool:
+    """Other tools' files have this name too."""
+    with contextlib.suppress(OSError):
+        if calibration.is_file():
+            with calibration.open("rb") as stream:
+                return stream.read(len(HEADER)) == HEADER.encode()
+    return False
 
 
 def states_csv(states: Trajectory) -> Iterator[str]:

@@ -6,6 +6,7 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.status import Finding, Mode, Status
 from se23_filter.core.update import Update
@@ -80,8 +81,30 @@ class Diagnostics:
             values["last_frame_rejected"] = int((~update.accepted).sum())
             for name, error, bound in zip(_FUNNELS, update.errors, update.bounds, strict=True):
                 values[f"error_{name}"], values[f"bound_{name}"] = error, bound
+        if estimate := self._navigator.estimate:
+            for camera in estimate.calibration.values():
+                values |= _camera_values(camera)
         return {**values, **status.counts}
 
 
+def _camera_values(camera: CameraCalibration) -> dict[str, object]:
+    values = {
+        "position_m": camera.pose.position,
+        "position_sigma_m": camera.position_sigmas,
+        "quaternion_xyzw": camera.pose.quaternion_xyzw,
+        "attitude_sigma_deg": tuple(map(math.degrees, camera.attitude_sigmas)),
+        "time_offset_s": camera.time_offset,
+        "time_offset_sigma_s": camera.time_offset_sigma,
+        "corner_sigma_px": camera.corner_sigma,
+    }
+    return {
+        f"camera_{key} {camera.frame_id}".strip(): value
+        for key, value in values.items()
+        if value is not None
+    }
+
+
 def _text(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(f'{number:.5f}' for number in value)}]"
     return f"{value:.4g}" if isinstance(value, float) else str(value)

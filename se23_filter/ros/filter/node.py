@@ -15,15 +15,16 @@ from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Finding
 from se23_filter.core.update import Update
+from se23_filter.formats.calibration import with_saved_calibration
 from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.messages.clouds import read_landmarks
 from se23_filter.formats.messages.common import frame_name, read_pose
-from se23_filter.ros.filter.bias_store import BiasStore, with_saved_biases
 from se23_filter.ros.filter.detectors import Detectors
 from se23_filter.ros.filter.diagnostics import Diagnostics
 from se23_filter.ros.filter.inputs import IMU_STREAM, LATCHED, Heartbeat, Inputs
 from se23_filter.ros.filter.outputs import Outputs
 from se23_filter.ros.filter.parameters import declare_parameters, watch_parameters
+from se23_filter.ros.filter.stores import bias_store, calibration_store, with_saved_biases
 from se23_filter.ros.filter.visualisation import MarkerDisplay, PathDisplay
 from se23_filter.ros.tf.topics import Tf
 from se23_filter.ros.wire import decode_imu
@@ -38,7 +39,7 @@ class FilterNode(Node):
         # Undeclared names reach `watch_parameters`, which refuses them with the nearest real one.
         super().__init__("se23_filter", allow_undeclared_parameters=True)
         self._log = Node.get_logger(self)
-        parameters = with_saved_biases(declare_parameters(self))
+        parameters = with_saved_calibration(with_saved_biases(declare_parameters(self)))
         landmarks = read_map(parameters.map_file) if parameters.map_file else None
         self._navigator = Navigator(
             landmarks, parameters, on_update=self._on_update, on_estimate=self._on_estimate
@@ -62,7 +63,8 @@ class FilterNode(Node):
         )
 
     def destroy_node(self) -> None:
-        self._bias_store.close()
+        for store in self._stores:
+            store.close()
         Node.destroy_node(self)
 
     def _create_outputs(self, parameters: Parameters) -> None:
@@ -70,11 +72,14 @@ class FilterNode(Node):
         self._path = PathDisplay(self, self._map_frame)
         self._markers = MarkerDisplay(self, self._map_frame)
         self._diagnostics = Diagnostics(self, self._navigator)
-        self._bias_store = BiasStore(parameters.biases.file)
+        self._stores = [
+            bias_store(parameters.biases.file),
+            calibration_store(parameters.calibration.file),
+        ]
 
     def _create_inputs(self, parameters: Parameters) -> None:
         self._inputs = inputs = Inputs(self)
-        self._detectors = Detectors(inputs, self._navigator, parameters.topics.detector_topics)
+        self._detectors = Detectors(inputs, self._navigator)
         self._tf: Tf | None = None
         try:
             self._tf = Tf(self, inputs, self._navigator, parameters, self._detectors.add_tf)
@@ -116,7 +121,8 @@ class FilterNode(Node):
         for update in updates:
             self._outputs.publish_biases(update.estimate, self._imu_frame)
             self._markers.publish_rays(update)
-            self._bias_store.note(update.estimate)
+            for store in self._stores:
+                store.note(update.estimate)
             self._diagnostics.last_update = update
 
     def _on_landmarks(self, message: PointCloud2) -> None:

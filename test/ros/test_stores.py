@@ -6,7 +6,7 @@ from support.ros import wait_for
 
 from se23_filter.core.status import Mode
 from se23_filter.formats.biases import load_biases
-from se23_filter.ros.filter import bias_store
+from se23_filter.ros.filter import stores
 
 
 def estimate(mode, bias):
@@ -14,9 +14,9 @@ def estimate(mode, bias):
 
 
 def test_they_are_saved_while_running_and_only_while_tracking(tmp_path, monkeypatch):
-    monkeypatch.setattr(bias_store, "_SAVE_PERIOD", -1.0)
+    monkeypatch.setattr(stores, "_SAVE_PERIOD", -1.0)
     path = tmp_path / "biases.yaml"
-    store = bias_store.BiasStore(str(path))
+    store = stores.bias_store(str(path))
     store.note(estimate(Mode.TRACKING, 0.25))
     wait_for(path.exists, "the file")
     store.note(estimate(Mode.ACQUIRING, 3.0))
@@ -26,7 +26,7 @@ def test_they_are_saved_while_running_and_only_while_tracking(tmp_path, monkeypa
 
 def test_a_failure_to_save_is_a_warning(tmp_path, caplog):
     (tmp_path / "file").touch()
-    store = bias_store.BiasStore(str(tmp_path / "file" / "biases.yaml"))
+    store = stores.bias_store(str(tmp_path / "file" / "biases.yaml"))
     store.note(estimate(Mode.TRACKING, 0.25))
     store.close()
     [warning] = caplog.messages
@@ -35,7 +35,7 @@ def test_a_failure_to_save_is_a_warning(tmp_path, caplog):
 
 
 def test_biases_that_have_absorbed_a_fault_are_not_saved(tmp_path):
-    store = bias_store.BiasStore(str(tmp_path / "biases.yaml"))
+    store = stores.bias_store(str(tmp_path / "biases.yaml"))
     store.note(estimate(Mode.TRACKING, 0.25))
     store.note(estimate(Mode.TRACKING, 8.7))
     store.close()

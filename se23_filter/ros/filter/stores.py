@@ -1,7 +1,8 @@
-"""Keeping the biases from one run to the next."""
+"""Keeping the biases and the calibration from one run to the next."""
 
 import logging
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from se23_filter.core.estimate import Estimate
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Mode
 from se23_filter.formats.biases import load_biases, save_biases
+from se23_filter.formats.calibration import load_calibration, save_calibration
 
 _SAVE_PERIOD = 60.0  # s; robots are switched off more often than they are shut down
 _log = logging.getLogger(__name__)
@@ -33,11 +35,11 @@ def with_saved_biases(parameters: Parameters) -> Parameters:
     return parameters.updated(saved) if load else parameters
 
 
-class BiasStore:
-    """Saves the plausible biases last seen while tracking. A thread writes, for slow disks."""
+class Store:
+    """Saves from the last plausible estimate while tracking. A thread writes, for slow disks."""
 
-    def __init__(self, file: str) -> None:
-        self._file = file
+    def __init__(self, file: str, content: str, write: Callable[[Path, Estimate], None]) -> None:
+        self._file, self._content, self._write = file, content, write
         self._unsaved: Estimate | None = None
         self._saved_at = time.monotonic()
         self._writer = ThreadPoolExecutor(max_workers=1)
@@ -55,10 +57,28 @@ class BiasStore:
     def _save(self) -> None:
         if estimate := self._unsaved:
             self._unsaved, self._saved_at = None, time.monotonic()
-            self._writer.submit(self._write, estimate.gyro_bias, estimate.accel_bias)
+            self._writer.submit(self._try_to_write, estimate)
 
-    def _write(self, gyro: tuple[float, ...], accel: tuple[float, ...]) -> None:
+    def _try_to_write(self, estimate: Estimate) -> None:
         try:
-            save_biases(Path(self._file).expanduser(), gyro, accel)
+            self._write(Path(self._file).expanduser(), estimate)
         except (InputError, OSError) as error:
-            _log.warning("The biases were not saved: %s", error)
+            _log.warning("The %s not saved: %s", self._content, error)
+
+
+def bias_store(file: str) -> Store:
+    return Store(file, "biases were", lambda path, e: save_biases(path, e.gyro_bias, e.accel_bias))
+
+
+def calibration_store(file: str) -> Store:
+    """Keeps the file's other cameras, and never overwrites a file of another kind."""
+    path = Path(file).expanduser()
+    saved = load_calibration(path) if file and path.exists() else []
+    cameras = {camera.frame_id: camera for camera in saved if camera.frame_id}
+
+    def write(path: Path, estimate: Estimate) -> None:
+        if learnt := estimate.calibration:
+            cameras.update(learnt)
+            save_calibration(path, cameras.values())
+
+    return Store(file, "calibration was", write)
