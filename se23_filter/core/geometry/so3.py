@@ -14,7 +14,7 @@ SMALL_ANGLE = 0.1
 def skew(vector: ArrayLike) -> Array:
     """[x]_x, the matrix of the cross product. Stacks of vectors give stacks of matrices."""
     vectors = np.asarray(vector, dtype=float)
-    matrices: Array = (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
+    matrices: Array = vectors.dot(_GENERATORS).reshape(*vectors.shape, 3)
     return matrices
 
 
@@ -77,29 +77,47 @@ def from_quaternion(quaternion_xyzw: ArrayLike) -> Array:
     """R = I + 2 w [q]_x + 2 [q]_x^2, of a unit quaternion or of each in a stack."""
     quaternions = np.asarray(quaternion_xyzw, dtype=float)
     cross = skew(quaternions[..., :3])
-    rotations: Array = np.eye(3) + 2 * (quaternions[..., 3, None, None] * cross + cross @ cross)
+    rotations: Array = _I + 2 * (quaternions[..., 3, None, None] * cross + cross @ cross)
     return rotations
 
 
 def to_quaternion(rotation: Array) -> Quaternion:
     """The unit quaternion x, y, z, w with w >= 0."""
-    # This matrix is 4 q q^T. Its largest row is the multiple of q that rounding harms least.
-    outer = davenport(rotation) + np.eye(4)
-    row = outer[np.argmax(outer.diagonal())]
-    x, y, z, w = (row / math.copysign(math.sqrt(row @ row), row[3])).tolist()
+    x, y, z, w = to_quaternions(rotation).tolist()
     return x, y, z, w
 
 
+def to_quaternions(rotations: Array) -> Array:
+    """The same as an array, of one matrix or of each in a stack."""
+    # This matrix is 4 q q^T. Its largest row is the multiple of q that rounding harms least.
+    outer = davenport(rotations) + np.eye(4)
+    largest = outer.diagonal(axis1=-2, axis2=-1).argmax(axis=-1)
+    rows = np.take_along_axis(outer, np.reshape(largest, (*outer.shape[:-2], 1, 1)), -2)[..., 0, :]
+    lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
+    quaternions: Array = rows / np.copysign(lengths, rows[..., 3:])
+    return quaternions
+
+
+def exp_quaternions(rotation_vectors: Array) -> Array:
+    """The unit quaternion of each rotation vector in a stack."""
+    # The floor makes sin(angle / 2) / angle tend to its limit of 1/2 at zero.
+    angles = np.maximum(np.linalg.norm(rotation_vectors, axis=-1, keepdims=True), 1e-150)
+    return np.concatenate(
+        [rotation_vectors * (np.sin(angles / 2) / angles), np.cos(angles / 2)], -1
+    )
+
+
 def davenport(matrix: Array) -> Array:
-    """The symmetric K for which q^T K q = Tr(B R(q)^T), for any 3x3 matrix B."""
-    trace = matrix.trace()
-    form = np.empty((4, 4))
-    form[:3, :3] = matrix + matrix.T - trace * np.eye(3)
-    form[:3, 3] = form[3, :3] = 2 * upsilon(matrix)
-    form[3, 3] = trace
+    """The symmetric K for which q^T K q = Tr(B R(q)^T), for any 3x3 matrix B or a stack."""
+    trace = matrix.trace(axis1=-2, axis2=-1)
+    form = np.empty((*matrix.shape[:-2], 4, 4))
+    form[..., :3, :3] = matrix + matrix.swapaxes(-1, -2) - trace[..., None, None] * _I
+    form[..., :3, 3] = form[..., 3, :3] = 2 * upsilon(matrix)
+    form[..., 3, 3] = trace
     return form
 
 
+_I = np.eye(3)
 _GENERATORS = np.array(
     [
         [0, 0, 0, 0, 0, -1, 0, 1, 0],

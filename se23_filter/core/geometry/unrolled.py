@@ -63,6 +63,15 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
     )
 
 
+def halfway(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The rotation midway between two, the short way round."""
+    (ax, ay, az, aw), (bx, by, bz, bw) = a, b
+    sign = 1.0 if ax * bx + ay * by + az * bz + aw * bw > 0.0 else -1.0
+    x, y, z, w = ax + sign * bx, ay + sign * by, az + sign * bz, aw + sign * bw
+    length = math.hypot(x, y, z, w)
+    return x / length, y / length, z / length, w / length
+
+
 def exp(rotation_vector: Vector) -> Quaternion:
     """The quaternion of a rotation vector."""
     x, y, z = rotation_vector

@@ -1,0 +1,51 @@
+"""A landmark's measured position, and with it perhaps its orientation.
+
+    y = R^T (p - P) + noise
+
+R and P are the sensor's pose in the map. The noise has one sigma across the line of sight and
+another along it. Every function takes stacks, over a frame or over a whole recording.
+"""
+
+import numpy as np
+
+from se23_filter.core.geometry import so3
+from se23_filter.core.types import Array
+
+_I = np.eye(3)
+
+
+def ellipsoids(lines: Array, across: Array, along: Array) -> Array:
+    """The matrices that scale by `along` on each line and by `across` normal to it: (n, 3, 3)."""
+    stretch = (along - across) / np.einsum("ni,ni->n", lines, lines)
+    outer = (lines * stretch[:, None])[:, :, None] * lines[:, None, :]
+    matrices: Array = outer + across[:, None, None] * _I
+    return matrices
+
+
+def linearised(
+    measured: Array, whitening: Array, landmarks: Array, rotation: Array, position: Array
+) -> tuple[Array, Array]:
+    """The residuals W (y - R^T (p - P)) as (n, 3), and their prediction's Jacobian W R^T on p."""
+    on_point = whitening @ rotation.swapaxes(-1, -2)
+    residuals = whitening @ measured[..., None] - on_point @ (landmarks - position)[..., None]
+    return residuals[..., 0], on_point
+
+
+def linearised_orientation(
+    measured: Array, whitening: Array, tags: Array, rotation: Array
+) -> tuple[Array, Array]:
+    """The same for measured rotations Y = R^T R_tag, with the Jacobian on a turn of the tag.
+
+    The residual is W log(Y (R^T R_tag)^T).
+    """
+    turns = so3.log_quaternion(so3.to_quaternions(measured @ tags.swapaxes(-1, -2) @ rotation))
+    return (whitening @ turns[..., None])[..., 0], whitening @ rotation.swapaxes(-1, -2)
+
+
+def on_twist(on_point: Array, levers: Array) -> Array:
+    """From a Jacobian on points to one on the turn and shift (phi, rho) of their observer.
+
+    Turning it about a centre c moves a point by  [p - c]x phi - rho  as it sees it. `levers` are
+    p - c. The negative is the Jacobian on a turn and shift of a body that carries the points.
+    """
+    return np.concatenate([on_point @ so3.skew(levers), -on_point], axis=-1)
