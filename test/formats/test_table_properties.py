@@ -1,7 +1,6 @@
 """Arbitrary input gives the right values or one clear line, by either path through the reader."""
 
 import contextlib
-import random
 from unittest import mock
 
 import numpy as np
@@ -13,7 +12,7 @@ from support.tables import START_NS, joined, source
 from se23_filter.core.errors import InputError
 from se23_filter.formats import text
 from se23_filter.formats.maps.reader import parse_map
-from se23_filter.formats.tables import fixed_point, rows
+from se23_filter.formats.tables import rows
 from se23_filter.formats.tables.features import read_features
 from se23_filter.formats.tables.series import read_imu, read_trajectory
 
@@ -49,7 +48,7 @@ def outcome(reader, content):
 
 @contextlib.contextmanager
 def careful_only():
-    with mock.patch.multiple(rows, parse_clean=lambda *_: None, parse_fixed_point=lambda *_: None):
+    with mock.patch.multiple(rows, parse_clean=lambda *_: None):
         yield
 
 
@@ -89,7 +88,7 @@ def test_any_way_to_save_a_table_reads_back_exactly(
     z=st.sampled_from(["3e-1", "0.30"]),
     block=st.sampled_from([1, 2**18]),
 )
-def test_the_vectorised_paths_agree_with_the_careful_one(changes, delimiter, z, block):
+def test_the_vectorised_path_agrees_with_the_careful_one(changes, delimiter, z, block):
     table = [[str(START_NS + 50_000_000 * k), str(k), "1.5", "-2", z] for k in range(4)]
     for row, column, cell in changes:
         table[row][column] = cell
@@ -98,17 +97,6 @@ def test_the_vectorised_paths_agree_with_the_careful_one(changes, delimiter, z, 
         fast = outcome(read_features, content)
     with careful_only():
         assert outcome(read_features, content) == fast
-
-
-def test_decimals_read_as_whole_numbers_round_as_python_does():
-    chance = random.Random(0)
-    cells = ["9007199254740993", "9007199254740993.0", "0.1", "-4503599627370497.5"]  # ties too
-    for _ in range(20_000):
-        digits = str(chance.randrange(10 ** chance.randint(1, 18))).zfill(23)
-        point = chance.randint(1, 22)
-        cells.append(f"{chance.choice(['', '-'])}{digits[:point]}.{digits[point:]}")
-    read = fixed_point.scaled(*fixed_point.split("\n".join([*cells, ""]), ",", 1))
-    assert read[:, 0].tolist() == list(map(float, cells))
 
 
 @seeded

@@ -93,17 +93,6 @@ class _Body:
         self._note: tuple[int, str, InputError] | None = None
 
     def add(self, block: Block) -> None:
-        if block.first_line >= self.layout.first_line and (
-            arrays := rows.parse_fixed_point(block.text, self.layout)
-        ):
-            count = len(next(iter(arrays.values())))
-            self._keep(arrays, block.first_line + np.arange(count))
-            self._last_line = block.first_line + count - 1
-            self._remember(block.text.rsplit("\n", _ROWS_COMPARED + 1)[-_ROWS_COMPARED - 1 : -1])
-        else:
-            self._add_lines(block)
-
-    def _add_lines(self, block: Block) -> None:
         first = max(block.first_line, self.layout.first_line)
         lines = block.lines()[first - block.first_line :]
         self._last_line = first + len(lines) - 1

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from se23_filter.core.errors import InputError
-from se23_filter.formats.tables import cells, fixed_point
+from se23_filter.formats.tables import cells
 from se23_filter.formats.tables.columns import ID, STAMP, Column
 from se23_filter.formats.tables.layout import Layout
 
@@ -64,29 +64,9 @@ def is_unfinished(row: Sequence[str], layout: Layout) -> bool:
     return len(row) == last + 1 and _UNFINISHED_NUMBER.fullmatch(row[last]) is not None
 
 
-def parse_fixed_point(text: str, layout: Layout) -> Arrays | None:
-    """What `parse_row` would give, if the text is whole lines of plain decimals. Otherwise None."""
-    if layout.decimal_mark != "." or not text.endswith("\n"):
-        return None
-    with _attempt():
-        digits, places = fixed_point.split(text, layout.delimiter, layout.width)
-        arrays: Arrays = {}
-        for column, (at, _) in layout.headings.items():
-            if column not in (STAMP, ID):
-                arrays[column] = fixed_point.scaled(digits[:, at], places[:, at])
-            elif places[:, at].any():
-                return None
-            else:
-                arrays[column] = _finish(digits[:, at], column)
-        return arrays
-    return None
-
-
 def parse_clean(lines: list[str], layout: Layout) -> Arrays | None:
     """What `parse_row` would give, if every line is a plain row. Otherwise None."""
-    text = "\n".join([*lines, ""])
-    if arrays := parse_fixed_point(text, layout):
-        return arrays
+    text = "".join(lines)
     first = cells.split(lines[0], layout.delimiter)
     if (
         layout.decimal_mark != "."
