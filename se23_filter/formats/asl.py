@@ -1,17 +1,21 @@
-"""Finding the tables of a sequence in the ASL layout (EuRoC, TUM-VI), in a folder or a zip."""
+"""Finding the tables of a sequence in the ASL layout (EuRoC, TUM-VI), in a folder or a zip.
 
-import contextlib
-import io
-from collections.abc import Iterator
+EuRoC comes as a zip for each room, which holds machine_hall/MH_01_easy/MH_01_easy.zip and a bag
+beside it, and so on. A path may go on into such a zip: machine_hall.zip/MH_01_easy.
+"""
+
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from se23_filter.core.errors import InputError
+from se23_filter.formats.archives import Archive, is_zip
 from se23_filter.formats.text import Source, quoted
 
 _IMU = "imu0/data.csv"
 # EuRoC's and TUM-VI's. EuRoC's vicon0 and leica0 follow a marker and not the IMU.
 _TRUTHS = ("state_groundtruth_estimate0/data.csv", "mocap0/data.csv")
+_MOST_LISTED = 20
 
 
 class Sequence(NamedTuple):
@@ -23,14 +27,25 @@ class Sequence(NamedTuple):
     files: tuple[Path, ...]
 
 
+def on_disk(path: Path) -> Path:
+    """The zip that a path leads into, or else the path itself."""
+    return path if path.exists() else next(filter(is_zip, path.parents), path)
+
+
 def find_sequence(path: Path) -> Sequence | None:
-    """The sequence at a sequence folder, its `mav0`, or a zip of either."""
-    if not path.is_dir():
-        return _in_zip(path) if _is_zip(path) else None
+    """The sequence at a sequence folder, its `mav0`, a zip of either, or a path into a zip."""
+    if path.is_dir():
+        return _unpacked(path) or _zipped_in_folder(path)
+    file = on_disk(path)
+    return _in_zip(file, path.relative_to(file)) if is_zip(file) else None
+
+
+def _unpacked(path: Path) -> Sequence | None:
     # An unpacked zip often has one folder more around the sequence.
     for pattern in (_IMU, f"mav0/{_IMU}", f"*/mav0/{_IMU}"):
         if found := sorted(path.glob(pattern)):
-            _refuse_several(path, [str(file.relative_to(path)) for file in found])
+            if len(found) > 1:
+                raise _several(path, (file.parents[2].name for file in found))
             root = found[0].parents[1]
             truths = [root / name for name in _TRUTHS if (root / name).exists()][:1]
             folder = root.resolve()
@@ -40,51 +55,83 @@ def find_sequence(path: Path) -> Sequence | None:
     return None
 
 
-def _refuse_several(path: Path, imu_tables: list[str]) -> None:
-    if len(imu_tables) > 1:
-        names = ", ".join(quoted(name.removesuffix(f"/mav0/{_IMU}")) for name in imu_tables[:20])
-        raise InputError(f"{path} holds several sequences; give one of {names}")
+def _zipped_in_folder(path: Path) -> Sequence | None:
+    """EuRoC's download, unpacked once. The zip goes before the bag, which has no ground truth."""
+    if (path / "metadata.yaml").exists():
+        return None  # a ROS 2 bag
+    for pattern in ("*.zip", "*/*.zip", "*/*/*.zip"):
+        if found := sorted(filter(_is_zipped_sequence, path.glob(pattern))):
+            if len(found) > 1:
+                names = (file.parent if file.parent.name == file.stem else file for file in found)
+                raise _several(path, (str(name.relative_to(path)) for name in names))
+            return _in_zip(found[0], Path())
+    return None
 
 
-def _is_zip(path: Path) -> bool:
-    if not path.is_file():
-        return False  # a pipe can be read only once
-    with path.open("rb") as stream:
-        return stream.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
+def _is_zipped_sequence(file: Path) -> bool:
+    is_named = file.resolve().parent.name == file.stem or file.with_suffix(".bag").exists()
+    return is_named and is_zip(file) and bool(_imu_tables(Archive.of(file)))
 
 
-def _in_zip(path: Path) -> Sequence:
-    with _archive(path) as archive:
-        members = {item.filename.replace("\\", "/"): item for item in archive.infolist()}
-    found = [name for name in members if PurePosixPath(name).match(_IMU)]
-    if not found:
-        raise InputError(f"{path} holds no {_IMU}; if it holds a bag or more zips, unpack it")
-    _refuse_several(path, found)
+def _in_zip(file: Path, choice: Path) -> Sequence:
+    archive = Archive.of(file)
+    members = _imu_tables(archive) or [
+        name for name in archive.members if PurePosixPath(name).match("[!.]*.zip")
+    ]
+    if not members:
+        raise InputError(f"{file} holds no {_IMU}; if it holds a bag, unpack it")
+    chosen = [member for member in members if _is_chosen(member, choice)]
+    if not chosen:
+        raise InputError(
+            f"{file} has no sequence {quoted(choice)}; {_offer(file, _names(members))}"
+        )
+    if len(chosen) > 1:
+        raise _several(file, _names(chosen))
 
-    def source(name: str) -> Source:
-        member = members[name]
-        return Source(f"{path}/{name}", member.file_size, lambda: _member(path, member))
-
-    truths = [found[0].removesuffix(_IMU) + name for name in _TRUTHS]
-    truth = next((source(name) for name in truths if name in members), None)
-    return Sequence(path.stem, source(found[0]), truth, (path,))
-
-
-@contextlib.contextmanager
-def _archive(path: Path) -> Iterator[Any]:
-    import zipfile  # late, as it is slow to import and most runs read a folder
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
-    except (zipfile.BadZipFile, RuntimeError, UnicodeError, OverflowError) as error:
-        raise InputError(f"{path} is cut short, damaged or locked: {quoted(error)}") from None
+    table = chosen[0]
+    name = _name(table) if choice.parts or not table.endswith(_IMU) else ""
+    if not table.endswith(_IMU):
+        archive = archive.nested(table)
+        if len(tables := _imu_tables(archive)) != 1:
+            raise InputError(f"{archive.name} holds {len(tables)} files {_IMU}; expected one")
+        table = tables[0]
+    truths = [table.removesuffix(_IMU) + truth for truth in _TRUTHS]
+    truth = next((archive.source(truth) for truth in truths if truth in archive.members), None)
+    return Sequence(name or file.stem, archive.source(table), truth, (file,))
 
 
-@contextlib.contextmanager
-def _member(path: Path, member: Any) -> Iterator[io.BufferedIOBase]:
-    # Python can bound the memory that unpacking takes only for these two: stored and deflated.
-    if member.compress_type not in (0, 8):
-        raise InputError(f"{path} has an unusual kind of compression; unpack it")
-    with _archive(path) as archive, archive.open(member) as stream:
-        yield stream
+def _imu_tables(archive: Archive) -> list[str]:
+    return [name for name in archive.members if f"/{name}".endswith(f"/{_IMU}")]
+
+
+def _is_chosen(member: str, choice: Path) -> bool:
+    """Whether the choice is any run of the folders and names on the way to the member."""
+    run = f"/{choice.as_posix()}/"
+    return not choice.parts or any(
+        run in f"/{way}/" for way in (member, member.removesuffix(".zip"))
+    )
+
+
+def _folder(member: str) -> str:
+    """The path of the sequence that an IMU table or a zip stands for."""
+    return member.removesuffix(".zip").removesuffix(_IMU).removesuffix("mav0/").rstrip("/")
+
+
+def _name(member: str) -> str:
+    return _folder(member).rpartition("/")[2]
+
+
+def _names(members: list[str]) -> list[str]:
+    """The sequences' own names, or their paths where the names do not tell them apart."""
+    names = list(map(_name, members))
+    return sorted(names if len(set(names)) == len(names) else map(_folder, members))
+
+
+def _several(path: Path, names: Iterable[str]) -> InputError:
+    return InputError(f"{path} holds several sequences; {_offer(path, list(names))}")
+
+
+def _offer(path: Path, names: list[str]) -> str:
+    listed = ", ".join(map(quoted, names[:_MOST_LISTED]))
+    example = f", as in {path / names[0]}" if names[0].isprintable() else ""
+    return f"give one of {listed}{example}"

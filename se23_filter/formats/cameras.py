@@ -6,13 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from se23_filter.core import limits
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.lens import MODELS, Intrinsics
 from se23_filter.core.geometry.pose import Pose
-from se23_filter.core.types import Array
+from se23_filter.formats.documents.kinds import describe
+from se23_filter.formats.documents.matrices import flat_numbers, rigid_transform, square_matrix
 from se23_filter.formats.documents.reader import read_document
 from se23_filter.formats.documents.tree import Node
 from se23_filter.formats.text import Source, quoted
@@ -67,21 +65,21 @@ def _cameras(root: Node) -> Iterator[Camera]:
         yield _ros_camera(root)
     else:
         raise InputError(
-            f"{root.file} holds no camera; expected a ROS camera_info YAML with camera_matrix, "
-            "a Kalibr camchain with cam0, or an ASL sensor.yaml with intrinsics"
+            f"{root.file} seems to be {describe(root)}, and holds no camera; expected a ROS "
+            "camera_info YAML, a Kalibr camchain or an ASL sensor.yaml"
         )
 
 
 def _chain(root: Node) -> list[str]:
     """The names of a camchain's cameras, in order."""
     keys = root.value if isinstance(root.value, dict) else {}
-    names = [key for key in keys if re.fullmatch("cam[0-9]+", key)]
+    names = [key for key in keys if re.fullmatch("cam[0-9]{1,9}", key)]
     return sorted(names, key=lambda name: int(name[3:]))
 
 
 def _ros_camera(root: Node) -> Camera:
     """The raw image's intrinsics. The projection matrix describes the rectified image."""
-    (fx, skew, cx), (below, fy, cy), last = _matrix(root["camera_matrix"], 3).tolist()
+    (fx, skew, cx), (below, fy, cy), last = square_matrix(root["camera_matrix"], 3).tolist()
     if (fx or fy) and (abs(skew) > 1e-4 * abs(fx) or [below, *last] != [0, 0, 0, 1]):
         raise root["camera_matrix"].error("the matrix is not [fx, 0, cx, 0, fy, cy, 0, 0, 1]")
     size = root["image_width"].number(), root["image_height"].number()
@@ -95,16 +93,16 @@ def _kalibr_camera(name: str, camera: Node) -> Camera:
     return Camera(
         name,
         _pinhole(camera, "distortion_coeffs"),
-        _pose(imu).inverse() if imu else None,
+        rigid_transform(imu).inverse() if imu else None,
         shift.number() if shift else None,
         _text(camera, "rostopic"),
-        _pose(previous).inverse() if previous else None,
+        rigid_transform(previous).inverse() if previous else None,
     )
 
 
 def _asl_camera(root: Node) -> Camera:
     """T_BS takes points from the sensor to the body."""
-    pose = _pose(root["T_BS"]) if root.get("T_BS") else None
+    pose = rigid_transform(root["T_BS"]) if root.get("T_BS") else None
     return Camera(Path(root.file).parent.name, _pinhole(root, "distortion_coefficients"), pose)
 
 
@@ -124,7 +122,7 @@ def _intrinsics(
     if model and model.lower() not in _LENSES:
         cause = f"the distortion model {quoted(model)} is not supported"
         raise camera["distortion_model"].error(f"{cause}; {_RECALIBRATE}")
-    distortion = () if model.lower() == "none" else tuple(_values(camera[distortion_key]))
+    distortion = () if model.lower() == "none" else tuple(flat_numbers(camera[distortion_key]))
     # Old files name no model, and OpenCV tells its two by the count of coefficients.
     lens = _LENSES.get(model.lower(), "rational_polynomial" if distortion[5:] else "plumb_bob")
     if not all(side.is_integer() for side in size):
@@ -134,32 +132,6 @@ def _intrinsics(
         return Intrinsics(width, height, fx, fy, cx, cy, lens, distortion)
     except InputError as error:
         raise camera.error(error) from None
-
-
-def _pose(node: Node) -> Pose:
-    matrix = _matrix(node, 4)
-    rotation, position = matrix[:3, :3], matrix[:3, 3]
-    if not (
-        np.abs(matrix).max() < limits.COORDINATE
-        and np.allclose(matrix[3], (0, 0, 0, 1))
-        and np.allclose(rotation.T @ rotation, np.eye(3), atol=0.01)
-        and np.linalg.det(rotation) > 0
-    ):
-        raise node.error("the matrix is not a rigid transform, written row by row")
-    return Pose.checked(*Pose.from_rotation(rotation, position))
-
-
-def _matrix(node: Node, size: int) -> Array:
-    if len(values := _values(node)) != size**2:
-        raise node.error(f"expected a {size} x {size} matrix, found {len(values)} numbers")
-    return np.reshape(values, (size, size))
-
-
-def _values(node: Node) -> list[float]:
-    """The numbers of a list, of a list of rows, or of a matrix with rows, cols and data."""
-    entries = (node["data"] if isinstance(node.value, dict) else node).entries()
-    rows = (entry.value if isinstance(entry.value, list) else [entry] for entry in entries)
-    return [value.number() for row in rows for value in row]
 
 
 def _text(node: Node, key: str) -> str:

@@ -59,7 +59,7 @@ def _open(
     features: str | Path | None,
     truth: str | Path | None,
 ) -> Recording:
-    path.stat()
+    asl.on_disk(path).stat()
     map_file = landmarks or parameters.map_file
     landmark_map = read_map(map_file) if map_file else None
     frames = read_features(Source.of(features), parameters.camera.info_file) if features else None
@@ -67,7 +67,8 @@ def _open(
 
     sequence = asl.find_sequence(path)
     if sequence is None and _is_bag(path):
-        topic = str(truth) if truth and not Path(truth).expanduser().exists() else None
+        is_topic = truth and not asl.on_disk(Path(truth).expanduser()).exists()
+        topic = str(truth) if is_topic else None
         recording = _open_bag(path, parameters, landmark_map, frames, offset_ns, topic)
         truth = None if topic else truth
     else:

@@ -14,9 +14,18 @@ from se23_filter.simulation.source import load_source
 def add_recording_arguments(parser: ArgumentParser) -> None:
     """RECORDING, the files that go with it, and the virtual landmarks that stand in for them."""
     add = parser.add_argument
-    add("recording", metavar="RECORDING", help="an ASL folder or its zip, a bag, or `simulated`")
+    recording = (
+        "a bag, an ASL folder or its zip, one sequence of a EuRoC download such as "
+        "machine_hall.zip/MH_01_easy, a table of IMU samples, or `simulated`"
+    )
+    add("recording", metavar="RECORDING", help=recording)
     add("--landmarks", metavar="FILE", type=Path, help="the map, in place of `map_file`")
-    add("--features", metavar="FILE", type=Path, help="the measurements, as a table")
+    add(
+        "--features",
+        metavar="FILE",
+        type=Path,
+        help="a table of measurements: landmark positions, tag poses or tag corners",
+    )
     add("--truth", metavar="SOURCE", help="ground truth: a table, an ASL folder or a bag's topic")
 
     purpose = "Made from the ground truth where a recording has no features."

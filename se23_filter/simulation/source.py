@@ -45,10 +45,19 @@ def load_source(
     recording = open_recording(
         name_or_path, parameters, landmarks=landmarks, features=features, truth=truth
     )
-    if recording.has_frames or recording.truth is None:
+    if recording.has_frames:
+        return recording
+    if recording.truth is None:
+        _point_to_zip(Path(name_or_path).expanduser())
         return recording
     logger.warning("%s has no features: using virtual ones, made from its truth", recording.name)
     return with_virtual_frames(recording, recording.truth, virtual, parameters)
+
+
+def _point_to_zip(bag: Path) -> None:
+    """EuRoC's bags have no ground truth of the IMU, but the zips beside them do."""
+    if bag.suffix == ".bag" and (sequence := bag.with_suffix(".zip")).is_file():
+        logger.warning("%s has no features or ground truth; try %s beside it", bag, sequence.name)
 
 
 def with_virtual_frames(

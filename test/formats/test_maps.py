@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from support.documents import BUNDLE, LIMELIGHT
 from support.tables import refusal, source
 
 from se23_filter.core.geometry import so3
@@ -54,6 +55,15 @@ FORMS = {
         "    quaternion_xyzw: [0.5, -0.5, -0.5, 0.5]\n",
         0.16,
     ),
+    "CSV, degrees": ("id,x,y,z,roll,pitch,yaw\n7,4,1,1.5,90,0,-90\n", math.nan),
+    "CSV, radians": (
+        "id,x,y,z,yaw,pitch,roll\n7,4,1,1.5,-1.570796326795,0,1.570796326795\n",
+        math.nan,
+    ),
+    "CSV, stated": ("id,x,y,z,roll_deg,pitch [°],yaw (deg)\n7,4,1,1.5,90,0,270\n", math.nan),
+    "table, like Clover's": ("id size x y z roll pitch yaw\n7 0.16 4 1 1.5 90 0 -90\n", 0.16),
+    "Limelight": (LIMELIGHT, 0.16),
+    "apriltag_ros bundle": (BUNDLE, 0.16),
     "TagSLAM": (TAGSLAM, 0.16),
     "fiducial_slam": ("7 4.000000 1.000000 1.500000 90.0 0.0 -90.0 0.01 25 8 9\n", math.nan),
     "WPILib": (wpilib(indent=2), math.nan),

@@ -1,16 +1,19 @@
 """Arbitrary input gives the right values or one clear line, by either path through the reader."""
 
 import contextlib
+import re
 from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import documents
 from support.tables import START_NS, joined, source
 
 from se23_filter.core.errors import InputError
 from se23_filter.formats import text
+from se23_filter.formats.cameras import read_cameras
 from se23_filter.formats.maps.reader import parse_map
 from se23_filter.formats.tables import rows
 from se23_filter.formats.tables.features import read_features
@@ -19,6 +22,14 @@ from se23_filter.formats.tables.series import read_imu, read_trajectory
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 
 HEADER = ["timestamp [ns]", "id", "x", "y", "z"]
+OTHER_HEADERS = [
+    "t,id,x,y,z,qx,qy,qz,qw\n",
+    "t,id,u0,v0,u1,v1,u2,v2,u3,v3\n",
+    "id,x,y,z,roll,pitch,yaw,position_sigma\n",
+    "ID,X,Y,Z,Rotation\n",
+    "sec,nanosec,wx,wy,wz,ax,ay,az\n",
+]
+DOCUMENTS = [text for name, text in vars(documents).items() if name.isupper() and name[0] != "_"]
 finite = st.floats(-1e6, 1e6)
 ids = st.integers(0, 10**6) | st.sampled_from(["door", "tag36h11:3", "café", "e1"])
 features = st.lists(st.tuples(ids, finite, finite, finite), min_size=1, max_size=6)
@@ -40,7 +51,7 @@ def outcome(reader, content):
         message = str(error)
     else:
         with np.printoptions(floatmode="unique"):
-            return repr(vars(result))
+            return repr(result if isinstance(result, list) else vars(result))
     assert message.startswith("table.csv")
     assert "\n" not in message
     return message
@@ -106,14 +117,29 @@ def test_the_vectorised_path_agrees_with_the_careful_one(changes, delimiter, z, 
         lambda header, table, delimiter: (header + joined(table, delimiter)).encode(
             errors="replace"
         ),
-        st.sampled_from(["", "id,x,y,z\n", "t,id,x,y,z\n", "t wx wy wz ax ay az\n", "tags:\n- "]),
-        st.lists(st.lists(odd_cells | finite.map(str), min_size=3, max_size=9), max_size=4),
+        st.sampled_from(
+            ["", "id,x,y,z\n", "t,id,x,y,z\n", "t wx wy wz ax ay az\n", "tags:\n- ", *OTHER_HEADERS]
+        ),
+        st.lists(st.lists(odd_cells | finite.map(str), min_size=3, max_size=10), max_size=4),
         st.sampled_from(",;\t "),
     )
 )
 def test_arbitrary_input_gives_a_result_or_one_line_that_names_the_file(content):
     for reader in (read_imu, read_features, read_trajectory, parse_map):
         assert outcome(reader, content)
+
+
+@settings(seeded, max_examples=400)
+@given(
+    document=st.sampled_from(DOCUMENTS),
+    place=st.integers(0, 200),
+    word=odd_cells | st.sampled_from(["[]", "{}", "[[1]]", "null", "0", "-1", "1e308", "10001"]),
+)
+def test_a_document_with_any_word_changed_gives_a_result_or_one_line(document, place, word):
+    words = list(re.finditer(r"[\w.+-]+", document))
+    start, end = words[place % len(words)].span()
+    for reader in (parse_map, read_cameras):
+        assert outcome(reader, document[:start] + word + document[end:])
 
 
 @pytest.mark.parametrize(

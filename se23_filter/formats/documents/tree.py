@@ -81,6 +81,12 @@ class Node:
             raise self._not("a finite number")
         return number
 
+    def integer(self) -> int:
+        """A whole number."""
+        if not self.number().is_integer() or abs(self.number()) > 2**53:
+            raise self._not("a whole number")
+        return int(self.number())
+
     def numbers(self, keys: Sequence[str]) -> list[float]:
         """A vector, written as a list or as a mapping with these keys."""
         if isinstance(self.value, dict):

@@ -19,6 +19,7 @@ _LARGEST_MARKER = 2.0  # m
 _CLOVER_HEADER = re.compile(
     r"(\w+ )?id (\w+ )?(length x y\b(?!.*q ?w)|size x y z .*(yaw|rot|angle))"
 )
+_ROLL_FIRST = re.compile(r"\broll\b.*\byaw\b")  # Clover has yaw first
 _FIDUCIAL_HEADER = re.compile(r"(\w+ )?id x y z (roll|rx) .*\bvar")
 _ANY_HEADER = re.compile(r"(?=.*x\b)(?=.*y\b)(?=.*z\b).*(id|name|tag|marker|landmark)\b")
 
@@ -30,7 +31,7 @@ def find_list(name: str, lines: Sequence[str]) -> tuple[Form, int] | None:
         return None
     above = [" ".join(re.findall(r"[^\W_]+", line[:200].lower())) for line in lines[:start]]
     form: Form | None
-    if any(map(_CLOVER_HEADER.match, above)):
+    if any(_CLOVER_HEADER.match(line) and not _ROLL_FIRST.search(line) for line in above):
         form = _clover
     elif any(map(_FIDUCIAL_HEADER.match, above)):
         form = _fiducial_slam
@@ -111,6 +112,8 @@ def _clover(line: int, values: list[float]) -> Tag:
     if not 4 <= len(values) <= 8:
         raise InputError(f"{len(values)} values where Clover has id length x y [z yaw pitch roll]")
     tag_id, size, x, y, z, yaw, pitch, roll = values + [0.0] * (8 - len(values))
+    if max(map(abs, (yaw, pitch, roll))) > 4 * math.pi:
+        raise InputError("Clover's angles must be in radians, but these seem to be in degrees")
     return Tag(line, int(tag_id), (x, y, z), from_roll_pitch_yaw(roll, pitch, yaw), size)
 
 

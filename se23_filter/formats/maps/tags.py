@@ -1,17 +1,26 @@
 """One landmark as a map file gives it, and the map that a file's landmarks make."""
 
+import logging
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.types import LandmarkId, Quaternion, Vector
+from se23_filter.formats.documents.tree import Node
+from se23_filter.formats.maps import units
+from se23_filter.formats.tables import cells
 from se23_filter.formats.text import fault, quoted
 
 UNKNOWN_ROTATION: Quaternion = (math.nan,) * 4
 UNKNOWN_SIGMA: Vector = (math.nan,) * 3
+# WPILib's tags have x out of the face, y to the viewer's right and z up: our x, y, z are y, z, x.
+OURS_IN_WPILIB = Pose(quaternion_xyzw=(0.5, 0.5, 0.5, 0.5))
+
+_log = logging.getLogger(__name__)
 
 
 class Tag(NamedTuple):
@@ -32,6 +41,20 @@ def from_roll_pitch_yaw(roll: float, pitch: float, yaw: float) -> Quaternion:
 
     w, x, y, z = euler2quat(roll, pitch, yaw, "sxyz").tolist()
     return x, y, z, w
+
+
+def read_id(node: Node) -> LandmarkId:
+    """A whole number or a name, as in a table."""
+    text = node.text().strip()
+    try:
+        return cells.landmark_id(text)
+    except InputError as error:
+        raise node.error(error) from None
+
+
+def leave_out(node: Node, what: str) -> None:
+    """Warn that part of a document does not reach the map."""
+    _log.warning("%s", node.error(f"leaving out {what}"))
 
 
 def collect(name: str, tags: Iterable[Tag]) -> LandmarkMap:
@@ -59,6 +82,8 @@ def _fault_of(tag: Tag, namesake: Tag | None) -> str:
         return "has a quaternion that is not of unit length"
     if tag.size <= 0 or math.isinf(tag.size):
         return "has a size that is not a positive number"
+    if tag.size > units.LARGEST_SIZE:
+        return f"has a size that must be in metres, but seems to be in {units.size_unit(tag.size)}"
     sigmas = *tag.position_sigma, *tag.attitude_sigma
     if any(sigma < 0 or sigma > limits.RANGE for sigma in sigmas):
         return "has a standard deviation that is negative or too large"

@@ -4,6 +4,7 @@ import csv
 import decimal
 import re
 import unicodedata
+from datetime import datetime, timedelta
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.types import LandmarkId
@@ -23,6 +24,12 @@ _COMMENT = re.compile(r'\s*(?:"?(?:#(?!N/A|[A-Z/0]+[!?])|%|//)|```)')
 _NO_CONTENT = re.compile(r'[\s,;"=_*-]*')
 _TRAILING_COMMENT = re.compile(r"\s#(?!\d).*")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+# ISO 8601, and what scripts make of it. With the year first there is only one way to read it.
+_DATE = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d):(\d\d):(\d\d)(?:[.,](\d+))?"
+    r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
+    re.ASCII,
+)
 _EXACT = decimal.Context(prec=60)
 
 
@@ -53,6 +60,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_SIGNS)) is not None
 
 
+def is_date(cell: str) -> bool:
+    """A date with its time of day."""
+    return _DATE.fullmatch(cell) is not None
+
+
 def number(cell: str, decimal_mark: str = ".") -> float:
     """NaN and infinity pass: what they mean depends on the table."""
     return float(_plain(cell, decimal_mark))
@@ -60,6 +72,8 @@ def number(cell: str, decimal_mark: str = ".") -> float:
 
 def stamp(cell: str, decimal_mark: str = ".") -> tuple[int, int]:
     """Whole units and billionths of one. A float would lose the last digits of either."""
+    if date := _DATE.fullmatch(cell):
+        return _since_1970(date)
     value = _exact(cell, decimal_mark)
     if not value.is_finite() or value.copy_abs() >= 2**62:
         raise InputError(f"{quoted(cell)} is not a possible time")
@@ -76,6 +90,19 @@ def landmark_id(cell: str, decimal_mark: str = ".") -> LandmarkId:
     if not value.is_finite() or value.copy_abs() >= 10**20 or value != int(value):
         raise InputError(f"{quoted(cell)} is no id: neither a whole number nor a name")
     return int(value)
+
+
+def _since_1970(date: re.Match[str]) -> tuple[int, int]:
+    """Seconds and nanoseconds. A date with no time zone is in UTC."""
+    year, month, day, hour, minute, second = map(int, date.groups()[:6])
+    fraction, sign, zone_hours, zone_minutes = date.groups("0")[6:]
+    try:
+        since = datetime(year, month, day, hour, minute, second) - datetime(1970, 1, 1)
+    except ValueError:
+        raise InputError(f"{quoted(date[0])} is not a possible date") from None
+    zone = timedelta(hours=int(zone_hours), minutes=int(zone_minutes))
+    since -= -zone if sign == "-" else zone
+    return since // timedelta(seconds=1), int(fraction[:9].ljust(9, "0"))
 
 
 def _exact(cell: str, decimal_mark: str) -> decimal.Decimal:

@@ -1,10 +1,9 @@
-"""What a table should hold, and how its headings name columns and units."""
+"""What a table should hold: its columns, their spellings and their units."""
 
 import math
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,10 +22,10 @@ _G = 9.80665
 # Factors to SI (time: to ns), by the spelling that `unit_key` leaves: "m s^-2" and "m/s²" are ms2.
 TIME = _units(
     {
-        "ns nsec nanosec nanoseconds": 1,
-        "us usec micros microseconds": 10**3,
+        "ns nsec nsecs nanosec nanosecs nanoseconds": 1,
+        "us usec usecs microsec micros microseconds": 10**3,
         "ms msec millis milliseconds": 10**6,
-        "s sec secs seconds": 10**9,
+        "s sec secs seconds utc": 10**9,
     }
 )
 LENGTH = _units(
@@ -45,8 +44,6 @@ ANGLE = _units({"rad radian radians": 1.0, "deg degree degrees": _DEGREE})
 PIXELS = _units({"px pixel pixels": 1.0})
 NO_UNIT = _units({"1": 1.0})
 
-_BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")
-
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -59,7 +56,11 @@ class Column:
     blank: float | None = None  # the value of an empty cell, where one is allowed
 
 
-STAMP = Column("timestamp", ("headerstamp", "timestamp|stamp", "time|t|ts"), TIME)
+STAMP = Column(
+    "timestamp", ("headerstamp", "timestamp|stamp", "time|t|ts", "datetime|date|tv|unitonly"), TIME
+)
+# What a stamp has beyond its whole seconds, where it is split over two columns.
+FRACTION = Column("fraction of the timestamp", (), TIME, required=False)
 ID = Column("id", ("id|landmarkid|tagid|markerid|featureid", "name|landmark|tag|marker"))
 
 
@@ -71,6 +72,7 @@ class Schema:
     columns: tuple[Column, ...]
     widths: tuple[int, ...]
     max_rows: int = limits.TABLE_LINES
+    messages: tuple[str, ...] = ()  # the fields of ROS messages, for rows that lack a header
 
 
 class Heading(NamedTuple):
@@ -89,52 +91,31 @@ def axes(
     required: bool = True,
     blank: float | None = None,
 ) -> tuple[Column, ...]:
-    """The columns of a vector, headed by one of the prefixes and an axis."""
-    return tuple(
-        Column(name + axis, (prefixes.replace("|", f"{axis}|") + axis,), units, required, blank)
-        for axis in letters
-    )
+    """The columns of a vector, headed by one of the prefixes and an axis.
+
+    Spaces part better prefixes from worse. Failing all, x, y and z may be numbered from 0.
+    """
+
+    def spellings(axis: str) -> tuple[str, ...]:
+        endings = [axis]
+        if letters == "xyz":
+            endings += [f"{letters.index(axis):0{digits}}" for digits in (1, 2)]
+        return tuple(
+            "|".join(prefix + ending for prefix in group.split("|") if prefix or ending == axis)
+            for ending in endings
+            for group in prefixes.split()
+        )
+
+    return tuple(Column(name + axis, spellings(axis), units, required, blank) for axis in letters)
+
+
+POSITION = axes("", "|p|pos|position", LENGTH)
+QUATERNION = axes(
+    "q", "q|quat|quaternion|orientation", letters="xyzw", required=False, blank=math.nan
+)
 
 
 def unit_key(unit: str) -> str:
     """One spelling for the many ways to write a unit; empty for a mere placeholder."""
     text = unicodedata.normalize("NFKC", unit).lower().replace("°", "deg").replace("\u03bc", "u")
     return re.sub(r"[\s\[\]()^*/_.·\u2212-]", "", text)
-
-
-def recognise(cells: Sequence[str], columns: Sequence[Column]) -> dict[Column, list[Heading]]:
-    """The cells that head each column. More than one is an ambiguity."""
-    readings = defaultdict(list)
-    for position, cell in enumerate(cells[: limits.COLUMNS]):
-        for name, unit, is_sure in _read(cell):
-            readings[name].append((Heading(position, unit), is_sure))
-    found: dict[Column, list[Heading]] = {}
-    for column in columns:
-        for spellings in column.headings:
-            headings = [
-                heading
-                for name in spellings.split("|")
-                for heading, is_sure in readings.get(name, ())
-                if is_sure or unit_key(heading.unit) in column.units
-            ]
-            if headings:
-                found[column] = sorted(headings)
-                break
-    return found
-
-
-def _read(cell: str) -> list[tuple[str, str, bool]]:
-    """The ways to take a heading as a name and a unit, and whether the unit is surely one."""
-    text = unicodedata.normalize("NFKC", cell[:100]).lower().removeprefix("field.")
-    if brackets := _BRACKETS.search(text):
-        return [(_letters(text[: brackets.start()]), brackets[1], True)]
-    # As in x_mm and gyro_x_deg_s.
-    suffixes = [
-        (_letters(text[: joint.start()]), text[joint.end() :], False)
-        for joint in re.finditer(r"(?<=[^\W_])[\s_./]+", text)
-    ]
-    return [(_letters(text), "", True), *suffixes[-3:]]
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\s_.#%/:-]", "", text)

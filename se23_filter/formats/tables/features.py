@@ -15,17 +15,22 @@ from se23_filter.core.inputs import Frame
 from se23_filter.core.recording import Event
 from se23_filter.core.types import Array, LandmarkId, Stamps
 from se23_filter.formats.cameras import read_intrinsics
-from se23_filter.formats.tables.columns import ID, LENGTH, PIXELS, STAMP, Column, Schema, axes
+from se23_filter.formats.tables.columns import (
+    ID,
+    LENGTH,
+    PIXELS,
+    POSITION,
+    QUATERNION,
+    STAMP,
+    Column,
+    Schema,
+)
 from se23_filter.formats.tables.reader import Table, read_table
 from se23_filter.formats.tables.stamps import FRAME_STEPS, ROUNDED, read_stamps
 from se23_filter.formats.text import Source, fault
 
 _log = logging.getLogger(__name__)
 
-_POSITION = axes("", "|p|pos|position", LENGTH)
-_ROTATION = axes(
-    "q", "q|quat|quaternion|orientation", letters="xyzw", required=False, blank=math.nan
-)
 _CORNERS = tuple(
     Column(f"{axis}{corner}", (f"{axis}{corner}",), PIXELS) for corner in range(4) for axis in "uv"
 )
@@ -36,8 +41,8 @@ _EXTRAS = {
     "weights": Column("weight", ("weight",), required=False, blank=1.0),
 }
 _SCHEMAS = (
-    Schema("features", (STAMP, ID, *_POSITION, *_EXTRAS.values(), *_ROTATION), widths=(5, 7, 8)),
-    Schema("tag poses", (STAMP, ID, *_POSITION, *_ROTATION), widths=(9,)),
+    Schema("features", (STAMP, ID, *POSITION, *_EXTRAS.values(), *QUATERNION), widths=(5, 7, 8)),
+    Schema("tag poses", (STAMP, ID, *POSITION, *QUATERNION), widths=(9,)),
     Schema("tag corners", (STAMP, ID, *_CORNERS, _EXTRAS["weights"]), widths=(10,)),
 )
 _MOST_OUTSIDE = 0.1  # of the tags; more means other intrinsics, and not a few faulty detections
@@ -86,7 +91,7 @@ def read_features(source: Source, info_file: str = "") -> FeatureSeries:
         values["corners"] = table.numbers(_CORNERS).reshape(-1, 4, 2)
         intrinsics = _intrinsics(table, values["corners"], info_file)
     else:
-        values["positions"] = table.numbers(_POSITION)
+        values["positions"] = table.numbers(POSITION)
         if (quaternions := _orientations(table)) is not None:
             values["quaternions_xyzw"] = quaternions
     values = {name: column[order] for name, column in values.items()}
@@ -95,13 +100,13 @@ def read_features(source: Source, info_file: str = "") -> FeatureSeries:
 
 def _orientations(table: Table) -> Array | None:
     """Unit quaternions, and NaN where there is none. The positions are of use without them."""
-    missing = [column.name for column in _ROTATION if column not in table.arrays]
+    missing = [column.name for column in QUATERNION if column not in table.arrays]
     if missing:
-        if len(missing) < len(_ROTATION):
+        if len(missing) < len(QUATERNION):
             cause = f"the header lacks {', '.join(missing)}, so the orientations are ignored"
             _log.warning("%s: %s", table.name, cause)
         return None
-    quaternions = table.numbers(_ROTATION)
+    quaternions = table.numbers(QUATERNION)
     lengths = np.linalg.norm(np.clip(quaternions, -2, 2), axis=1)
     is_unit = np.abs(lengths - 1) < 0.05
     faulty = ~is_unit & ~np.isnan(lengths)

@@ -11,9 +11,9 @@ from se23_filter.formats.tables.columns import (
     Column,
     Heading,
     Schema,
-    recognise,
     unit_key,
 )
+from se23_filter.formats.tables.headings import recognise
 from se23_filter.formats.text import fault, quoted
 
 Headings = dict[Column, Heading]
@@ -123,5 +123,11 @@ def _refuse_lone_units(name: str, line: int, headings: Headings) -> None:
     """In `x,y,z (mm)` the unit may be meant for all three."""
     for column, (_, unit) in headings.items():
         bare = [item for item, at in headings.items() if item.units is column.units and not at.unit]
+        bare = [item for item in bare if _is_sigma(item) == _is_sigma(column)]
         if bare and unit and column.units[unit] != 1:
             raise fault(name, line, f"{column.name} is in {unit}, but {bare[0].name} has no unit")
+
+
+def _is_sigma(column: Column) -> bool:
+    """A standard deviation is often in a smaller unit than its quantity."""
+    return "sigma" in column.name

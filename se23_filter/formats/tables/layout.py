@@ -8,7 +8,7 @@ from functools import cached_property
 from se23_filter.core.errors import InputError
 from se23_filter.formats import limits
 from se23_filter.formats.tables import cells
-from se23_filter.formats.tables.columns import Heading, Schema, unit_key
+from se23_filter.formats.tables.columns import STAMP, Heading, Schema, unit_key
 from se23_filter.formats.tables.header import (
     Header,
     Headings,
@@ -17,6 +17,7 @@ from se23_filter.formats.tables.header import (
     uncommented,
     warn_of_units_in_titles,
 )
+from se23_filter.formats.tables.headings import recognise
 from se23_filter.formats.text import fault, quoted
 
 SAMPLE_ROWS = 1_000
@@ -40,6 +41,12 @@ class Layout:
     def last_position(self) -> int:
         """Where the rightmost known column stands."""
         return max(heading.position for heading in self.headings.values())
+
+    def is_other_topic(self, row: Sequence[str]) -> bool:
+        """PlotJuggler gives each message a row, and leaves the other topics' cells empty."""
+        if "__time" not in (self.header or "") or len(row) < self.width:
+            return False
+        return not any(row[at] for item, (at, _) in self.headings.items() if item is not STAMP)
 
     def is_other_header(self, comment: str) -> bool:
         """Whether a comment names other places or units, as where two files were joined."""
@@ -76,11 +83,15 @@ def find_layout(name: str, lines: Sequence[str], schema: Schema) -> Layout:
         raise fault(name, start + 1, f"more than the limit of {limits.COLUMNS} columns")
     if header:
         headings, width = read_headings(name, header, above), header.width(len(first))
+    elif message := _message_headings(first, schema):
+        headings, width = message, len(first)
     else:
         _refuse_false_titles(name, above, first, delimiter, schema)
         headings, width = _by_position(name, start + 1, first, schema), len(first)
         if delimiter == "," and len(headings) > min(schema.widths) and "." not in "".join(sample):
             raise fault(name, start + 1, "some of the commas may be decimal commas; add a header")
+    if STAMP in headings and any(map(cells.is_date, first[headings[STAMP].position :][:1])):
+        headings[STAMP] = Heading(headings[STAMP].position, "s")
     warn_of_units_in_titles(name, above, headings)
     mark = _decimal_mark(name, start + 1, sample, delimiter, headings)
     text = header.text if header else None
@@ -132,6 +143,14 @@ def _refuse_false_titles(
         if len(title.found) >= 2 or (is_wide and not is_prose):
             missing = ", ".join(title.missing)
             raise fault(name, title.line, f"the header lacks {missing}; {_expected(schema)}")
+
+
+def _message_headings(row: list[str], schema: Schema) -> Headings | None:
+    """The columns of the ROS message that has as many fields, with a frame's name the third."""
+    for fields in (message.split(",") for message in schema.messages):
+        if len(fields) == len(row) and "".join(row[:2]).isdigit() and not cells.is_number(row[2]):
+            return {column: at[0] for column, at in recognise(fields, schema.columns).items()}
+    return None
 
 
 def _by_position(name: str, line: int, row: list[str], schema: Schema) -> Headings:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from se23_filter.core.errors import InputError
 from se23_filter.core.types import Array, Mask
 from se23_filter.formats import limits
+from se23_filter.formats.documents.kinds import is_document
 from se23_filter.formats.tables import cells, rows
 from se23_filter.formats.tables.columns import STAMP, Column, Schema
 from se23_filter.formats.tables.layout import SAMPLE_ROWS, Layout, choose_schema, find_layout
@@ -70,6 +71,8 @@ def read_table(name: str, blocks: Iterator[Block], *schemas: Schema) -> Table:
             break
     if not lines:
         raise InputError(f"{name} is empty")
+    if is_document(head[0].text):
+        raise InputError(f"{name} seems to be YAML or JSON; expected a table of {schemas[0].kind}")
     schema = choose_schema(name, lines, schemas)
     body = _Body(name, find_layout(name, lines, schema))
     for block in itertools.chain(head, blocks):
@@ -141,6 +144,8 @@ class _Body:
                     note = (line, text, fault(self.name, line, "a second, different header"))
                 continue
             row = cells.split(text, self.layout.delimiter)
+            if self.layout.is_other_topic(row):
+                continue
             try:
                 parsed.append(rows.parse_row(row, self.layout))
             except InputError as error:
@@ -167,7 +172,7 @@ class _Body:
         try:
             rows.parse_row(row, self.layout)
         except InputError:
-            return rows.is_unfinished(row, self.layout)
+            return not self.layout.is_other_topic(row) and rows.is_unfinished(row, self.layout)
         last = self.layout.last_position
         if len(row) > last + 1 or row[last][-1:].isalpha():
             return False

@@ -50,7 +50,8 @@ def is_note(row: Sequence[str], layout: Layout) -> bool:
     known = {item: row[at] for item, (at, _) in layout.headings.items() if at < len(row)}
     if known.get(ID, "").lower().rstrip(":") in _SUMMARIES:
         return True
-    if STAMP in layout.headings and not cells.is_number(known.get(STAMP, "")):
+    stamp = known.get(STAMP, "")
+    if STAMP in layout.headings and not cells.is_number(stamp) and not cells.is_date(stamp):
         return True
     numbers = sum(map(cells.is_number, known.values()))
     return 2 * numbers < sum(column.required for column in layout.headings)

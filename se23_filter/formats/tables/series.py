@@ -23,11 +23,21 @@ from se23_filter.formats.text import Source, fault
 
 _log = logging.getLogger(__name__)
 
-_GYRO = axes("gyro_", "w|wrss|g|gyr|gyro|gyroscope|omega|angularvelocity", columns.ANGULAR_RATE)
-_ACCEL = axes(
-    "accel_", "a|arss|acc|accel|accelerometer|acceleration|linearacceleration", columns.ACCELERATION
+# The last prefixes are those of PX4's SensorCombined and of Kalibr.
+_GYRO = axes(
+    "gyro_", "w|wrss|g|gyr|gyro|gyroscope|omega|angularvelocity gyrorad", columns.ANGULAR_RATE
 )
-_IMU = Schema("IMU samples", (STAMP, *_GYRO, *_ACCEL), widths=(7,))
+_ACCEL = axes(
+    "accel_",
+    "a|arss|acc|accel|accelerometer|acceleration|linearacceleration accelerometerms2|alpha",
+    columns.ACCELERATION,
+)
+# sensor_msgs/Imu as `ros2 topic echo --csv` writes it. With --no-arr an array is one cell.
+_IMU_MESSAGES = tuple(
+    f"sec,nanosec,frame_id,,,,{covariance},wx,wy,wz{covariance},ax,ay,az{covariance}"
+    for covariance in ("," * 9, ",")
+)
+_IMU = Schema("IMU samples", (STAMP, *_GYRO, *_ACCEL), widths=(7,), messages=_IMU_MESSAGES)
 
 # Motion capture leaves cells empty while it cannot see the body.
 _POSITION = axes("", "|p|t|prsr|pos|position|poseposition|poseposeposition", LENGTH, blank=math.nan)
@@ -42,7 +52,18 @@ _STATES = (
     axes("bw", "bw|bg|bwrss|gyrobias", columns.ANGULAR_RATE, required=False, blank=math.nan),
     axes("ba", "ba|barss|accelbias", columns.ACCELERATION, required=False, blank=math.nan),
 )
-_TRUTH = Schema("poses", (STAMP, *_POSITION, *_WXYZ, *itertools.chain(*_STATES)), widths=(8, 17))
+_POSE_MESSAGES = (
+    "sec,nanosec,frame_id,x,y,z,qx,qy,qz,qw",  # PoseStamped
+    "sec,nanosec,frame_id,x,y,z,qx,qy,qz,qw" + "," * 36,  # PoseWithCovarianceStamped
+    "sec,nanosec,frame_id,child_frame_id,x,y,z,qx,qy,qz,qw",  # TransformStamped
+    "sec,nanosec,frame_id,child_frame_id,x,y,z,qx,qy,qz,qw" + "," * 78,  # Odometry
+)
+_TRUTH = Schema(
+    "poses",
+    (STAMP, *_POSITION, *_WXYZ, *itertools.chain(*_STATES)),
+    widths=(8, 17),
+    messages=_POSE_MESSAGES,
+)
 
 _CHUNK = 256  # samples that become Python objects at a time
 _as_sample = functools.partial(tuple.__new__, ImuSample)  # `ImuSample._make`, at half the cost
@@ -86,7 +107,8 @@ def read_imu(source: Source) -> ImuSeries:
     stamps = read_stamps(table, IMU_STEPS)
     _refuse_rounded(table, stamps)
     gyro, accel = table.numbers(_GYRO), table.numbers(_ACCEL)
-    if table.layout.header is None and 7 < _usual_size(gyro) < 13 and _usual_size(accel) < 5:
+    is_bare = table.layout.header is None and columns.FRACTION not in table.arrays
+    if is_bare and 7 < _usual_size(gyro) < 13 and _usual_size(accel) < 5:
         raise table.error("the accelerations seem to stand before the rates; add a header")
     return ImuSeries(_arrivals(table, stamps), stamps, gyro, accel)
 

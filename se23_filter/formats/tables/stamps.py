@@ -6,7 +6,7 @@ import numpy as np
 
 from se23_filter.core.types import Stamps
 from se23_filter.formats.tables.cells import BILLION
-from se23_filter.formats.tables.columns import STAMP, TIME
+from se23_filter.formats.tables.columns import FRACTION, STAMP, TIME
 from se23_filter.formats.tables.reader import Table
 
 # The shortest and longest usual steps between stamps, in seconds.
@@ -23,6 +23,8 @@ _POSSIBLE_STEPS = (2e-5, 3600.0)
 def read_stamps(table: Table, usual_steps: tuple[float, float], default_unit: str = "") -> Stamps:
     """`default_unit` is the one that the file's format prescribes, if any."""
     whole, billionths = table.arrays[STAMP].T
+    if FRACTION in table.arrays:
+        billionths = _fractions(table)
     middle = int(np.partition(whole, len(whole) // 2)[len(whole) // 2])
     steps = np.diff(np.sort((whole - middle) + billionths / BILLION))
     steps = np.sort(steps[steps > 0])
@@ -42,6 +44,15 @@ def read_stamps(table: Table, usual_steps: tuple[float, float], default_unit: st
     table.refuse(np.abs(whole) >= 2**62 // scale, f"the stamp is too large to be in {unit}")
     stamps: Stamps = whole * scale + (billionths * scale + BILLION // 2) // BILLION
     return stamps
+
+
+def _fractions(table: Table) -> Stamps:
+    """The nanoseconds of stamps that are split over two columns."""
+    nanoseconds = table.numbers([FRACTION])[:, 0]
+    is_split = (table.arrays[STAMP][:, 1] == 0) & (nanoseconds >= 0) & (nanoseconds < BILLION)
+    cause = "two columns could each be the timestamp: they are not whole seconds and a fraction"
+    table.refuse(~is_split, cause)
+    return np.rint(nanoseconds).astype(np.int64)
 
 
 def _infer_unit(table: Table, value: int, step: float | None, usual: tuple[float, float]) -> str:

@@ -1,0 +1,96 @@
+"""Which cells of a header name which columns, and in what units."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+from se23_filter.formats import limits
+from se23_filter.formats.tables.columns import FRACTION, STAMP, TIME, Column, Heading, unit_key
+
+Found = dict[Column, list[Heading]]
+# By name: the cells that can be read as it, and whether what follows the name is surely a unit.
+_Readings = dict[str, list[tuple[Heading, bool]]]
+
+_BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")
+_FIELD_DEPTH = 4  # as in pose/pose/position/x
+
+
+def recognise(cells: Sequence[str], columns: Sequence[Column]) -> Found:
+    """The cells that head each column. More than one is an ambiguity."""
+    texts = {
+        position: unicodedata.normalize("NFKC", cell[:100]).lower().removeprefix("field.")
+        for position, cell in enumerate(cells[: limits.COLUMNS])
+    }
+    found = _match(texts, columns)
+    required = {column for column in columns if column.required}
+    if required - {STAMP} <= found.keys():
+        return found
+    # Each heading may begin with its topic, as in /imu/angular_velocity/x.
+    in_topics: Found = {}
+    for fields in _topics(texts, len(required) - 1):
+        in_topic = {item: at for item, at in found.items() if item is STAMP}
+        in_topic |= _match(fields, columns)
+        if required <= in_topic.keys():
+            for column, headings in in_topic.items():
+                is_new = column not in (STAMP, FRACTION) or column not in in_topics
+                in_topics[column] = sorted({*in_topics.get(column, ()), *headings * is_new})
+    return in_topics or found
+
+
+def _topics(texts: dict[int, str], least: int) -> list[dict[int, str]]:
+    """For each beginning that enough cells share, shortest first, the rest of those cells."""
+    topics: dict[str, dict[int, str]] = defaultdict(dict)
+    for position, text in texts.items():
+        for joint in list(re.finditer("[/.]", text))[-_FIELD_DEPTH:]:
+            topics[text[: joint.end()]][position] = text[joint.end() :]
+    return [topics[name] for name in sorted(topics, key=len) if len(topics[name]) >= least]
+
+
+def _match(texts: dict[int, str], columns: Sequence[Column]) -> Found:
+    readings: _Readings = defaultdict(list)
+    for position, text in texts.items():
+        for name, unit, is_sure in _read(text):
+            readings[name].append((Heading(position, unit), is_sure))
+    found = {column: headings for column in columns if (headings := _best(readings, column))}
+    if len(found.get(STAMP, ())) == 2:
+        fraction, whole = sorted(found[STAMP], key=lambda at: TIME.get(unit_key(at.unit), 0))
+        if (
+            0
+            < TIME.get(unit_key(fraction.unit), 0)
+            < TIME.get(unit_key(whole.unit), 0)
+            == TIME["s"]
+        ):
+            found[STAMP], found[FRACTION] = [whole], [fraction]
+    return found
+
+
+def _best(readings: _Readings, column: Column) -> list[Heading]:
+    for spellings in column.headings:
+        headings = {
+            heading
+            for name in spellings.split("|")
+            for heading, is_sure in readings.get(name, ())
+            if is_sure or unit_key(heading.unit) in column.units
+        }
+        if headings:
+            return sorted(headings)
+    return []
+
+
+def _read(text: str) -> list[tuple[str, str, bool]]:
+    """The ways to take a heading as a name and a unit, and whether the unit is surely one."""
+    if brackets := _BRACKETS.search(text):
+        name, inside = _letters(text[: brackets.start()]), brackets[1]
+        indexed = [(name + inside, "", True)] if inside.isdigit() else []  # as in gyro_rad[0]
+        return [(name, inside, True), *indexed]
+    # As in x_mm and gyro_x_deg_s.
+    suffixes = [
+        (_letters(text[: joint.start()]), text[joint.end() :], False)
+        for joint in re.finditer(r"(?<=[^\W_])[\s_./]+", text)
+    ]
+    return [(_letters(text), "", True), *suffixes[-3:], ("unitonly", text, False)]
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\s_.#%/:-]", "", text)
