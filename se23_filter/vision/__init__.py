@@ -1,0 +1,1 @@
+"""From images to tag corners and stereo feature tracks. Needs OpenCV."""
