@@ -1,0 +1,1 @@
+"""Streams of images from recordings, with their calibration. Needs OpenCV."""
