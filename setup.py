@@ -75,6 +75,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"se23 = {NAME}.cli.main:main",
+            f"se23_camera = {NAME}.ros.camera.__main__:main",
             f"se23_node = {NAME}.ros.filter.__main__:main",
             f"se23_replay = {NAME}.ros.replay.__main__:main",
         ]

@@ -1,0 +1,1 @@
+"""The `se23_camera` node: from images to feature tracks and tag corners."""
