@@ -25,8 +25,8 @@ def grid_places(board: Node, rows_key: str, columns_key: str) -> list[tuple[int,
 
 def aprilgrid(root: Node) -> Iterator[Tag]:
     """Ids run to the right and then up, from the origin at tag 0's bottom-left corner."""
-    if (kind := root["target_type"].text()) != "aprilgrid":
-        cause = f"Kalibr's target {quoted(kind)} has no tags; only an aprilgrid can be a map"
+    if (kind := root["target_type"].text()).lower() != "aprilgrid":
+        cause = f"Kalibr's target_type is {quoted(kind)}, but only an aprilgrid can be a map"
         raise root["target_type"].error(cause)
     size = root["tagSize"].number()
     pitch = size * (1 + _gap(root["tagSpacing"]))

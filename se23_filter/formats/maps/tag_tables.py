@@ -50,7 +50,7 @@ _SIGMAS = [
 # WPILib's tables head the pitch X-Rotation or Y-Rotation.
 _FIELD_YAW = _optional("Rotation", "rotation|zrotation", ANGLE)
 _FIELD_PITCH = _optional("X-Rotation", "xrotation|yrotation", ANGLE)
-_FIELD_INCHES = (-30, -30, 0), (720, 360, 130)  # two corners of a box round any FRC field
+_FIELD_INCHES = (-30, -30, 4), (720, 360, 130)  # two corners of a box round an FRC field's tags
 
 _OPTIONAL = (*QUATERNION, _SIZE, *_ANGLES, *itertools.chain(*_SIGMAS), _FIELD_YAW, _FIELD_PITCH)
 _MAP = Schema("landmarks", (ID, *POSITION, *_OPTIONAL), (4,), limits.MAP_LANDMARKS)
@@ -110,13 +110,14 @@ def _angles(table: Table) -> Array:
 
 
 def _is_field(table: Table) -> bool:
-    """WPILib's columns, with positions that are in inches by their heading or by their heights."""
+    """WPILib's columns, with positions that are in inches by their heading or by their sizes."""
     if _FIELD_YAW not in table.arrays or table.arrays.keys() & {_SIZE, *QUATERNION, *_ANGLES}:
         return False
     if unit := table.layout.headings[POSITION[0]].unit:
         return LENGTH[unit] == LENGTH["in"]
     positions, (low, high) = table.numbers(POSITION), _FIELD_INCHES
-    return bool(((low <= positions) & (positions <= high)).all() and positions[:, 2].min() >= 4)
+    is_beyond_a_hall = positions[:, :2].max() > 100 and positions[:, 2].max() > 15  # if in metres
+    return bool(((low <= positions) & (positions <= high)).all() and is_beyond_a_hall)
 
 
 def _field_rotations(table: Table) -> Array:

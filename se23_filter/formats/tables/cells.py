@@ -74,6 +74,8 @@ def stamp(cell: str, decimal_mark: str = ".") -> tuple[int, int]:
     """Whole units and billionths of one. A float would lose the last digits of either."""
     if date := _DATE.fullmatch(cell):
         return _since_1970(date)
+    if ":" in cell:
+        raise InputError(f"{quoted(cell)} is not a number, or a date like 2014-10-15T17:13:33.47")
     value = _exact(cell, decimal_mark)
     if not value.is_finite() or value.copy_abs() >= 2**62:
         raise InputError(f"{quoted(cell)} is not a possible time")

@@ -109,11 +109,13 @@ def _orientations(table: Table) -> Array | None:
     quaternions = table.numbers(QUATERNION)
     lengths = np.linalg.norm(np.clip(quaternions, -2, 2), axis=1)
     is_unit = np.abs(lengths - 1) < 0.05
-    faulty = ~is_unit & ~np.isnan(lengths)
+    faulty = ~is_unit & ~np.isnan(quaternions).all(axis=1)
     if table.layout.header is None and faulty.mean() > 0.5:
         table.refuse(faulty, "the last four values are not a unit quaternion; add a header")
     if faulty.any():
-        cause = f"{faulty.sum()} quaternions from here on are not of unit length and are ignored"
+        cause = (
+            f"the quaternion is not of unit length and is ignored (in {faulty.sum()} rows in all)"
+        )
         _log.warning("%s", fault(table.name, int(table.lines[faulty.argmax()]), cause))
     unit: Array = quaternions / np.where(is_unit, lengths, math.nan)[:, None]
     return unit if is_unit.any() else None

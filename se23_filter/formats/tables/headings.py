@@ -1,5 +1,6 @@
 """Which cells of a header name which columns, and in what units."""
 
+import functools
 import re
 import unicodedata
 from collections import defaultdict
@@ -9,8 +10,6 @@ from se23_filter.formats import limits
 from se23_filter.formats.tables.columns import FRACTION, STAMP, TIME, Column, Heading, unit_key
 
 Found = dict[Column, list[Heading]]
-# By name: the cells that can be read as it, and whether what follows the name is surely a unit.
-_Readings = dict[str, list[tuple[Heading, bool]]]
 
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")
 _FIELD_DEPTH = 4  # as in pose/pose/position/x
@@ -48,11 +47,14 @@ def _topics(texts: dict[int, str], least: int) -> list[dict[int, str]]:
 
 
 def _match(texts: dict[int, str], columns: Sequence[Column]) -> Found:
-    readings: _Readings = defaultdict(list)
+    spellings = _spellings(tuple(columns))
+    ranked: dict[Column, dict[int, set[Heading]]] = defaultdict(lambda: defaultdict(set))
     for position, text in texts.items():
         for name, unit, is_sure in _read(text):
-            readings[name].append((Heading(position, unit), is_sure))
-    found = {column: headings for column in columns if (headings := _best(readings, column))}
+            for column, rank in spellings.get(name, ()):
+                if is_sure or unit_key(unit) in column.units:
+                    ranked[column][rank].add(Heading(position, unit))
+    found = {item: sorted(ranked[item][min(ranked[item])]) for item in columns if item in ranked}
     if len(found.get(STAMP, ())) == 2:
         fraction, whole = sorted(found[STAMP], key=lambda at: TIME.get(unit_key(at.unit), 0))
         if (
@@ -65,19 +67,18 @@ def _match(texts: dict[int, str], columns: Sequence[Column]) -> Found:
     return found
 
 
-def _best(readings: _Readings, column: Column) -> list[Heading]:
-    for spellings in column.headings:
-        headings = {
-            heading
-            for name in spellings.split("|")
-            for heading, is_sure in readings.get(name, ())
-            if is_sure or unit_key(heading.unit) in column.units
-        }
-        if headings:
-            return sorted(headings)
-    return []
+@functools.cache
+def _spellings(columns: tuple[Column, ...]) -> dict[str, list[tuple[Column, int]]]:
+    """The columns that each name can head, and its rank among each column's spellings."""
+    spellings = defaultdict(list)
+    for column in columns:
+        for rank, names in enumerate(column.headings):
+            for name in names.split("|"):
+                spellings[name].append((column, rank))
+    return dict(spellings)
 
 
+@functools.lru_cache(maxsize=4096)  # each line above a table is tried in several ways
 def _read(text: str) -> list[tuple[str, str, bool]]:
     """The ways to take a heading as a name and a unit, and whether the unit is surely one."""
     if brackets := _BRACKETS.search(text):

@@ -147,8 +147,10 @@ def _refuse_false_titles(
 
 def _message_headings(row: list[str], schema: Schema) -> Headings | None:
     """The columns of the ROS message that has as many fields, with a frame's name the third."""
+    while row and not row[-1]:
+        row = row[:-1]
     for fields in (message.split(",") for message in schema.messages):
-        if len(fields) == len(row) and "".join(row[:2]).isdigit() and not cells.is_number(row[2]):
+        if len(fields) == len(row) and list(map(cells.is_number, row[:3])) == [True, True, False]:
             return {column: at[0] for column, at in recognise(fields, schema.columns).items()}
     return None
 

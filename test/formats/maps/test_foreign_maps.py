@@ -77,9 +77,10 @@ def test_fault_36_a_wpilib_table_is_read_in_inches_and_says_so(header, caplog):
     assert "read in inches" in caplog.text
 
 
-def test_a_table_in_metres_with_a_column_of_rotations_stays_in_metres(caplog):
-    landmarks = read("ID,X,Y,Z,Rotation\n1,80,10,1.5,90\n")
-    assert landmarks.positions.tolist() == [[80, 10, 1.5]]
+@pytest.mark.parametrize("height", [1.5, 9], ids=["wall", "ceiling"])
+def test_a_warehouse_with_a_column_of_rotations_stays_in_metres(height, caplog):
+    landmarks = read(f"ID,X,Y,Z,Rotation\n1,180,10,{height},90\n")
+    assert landmarks.positions.tolist() == [[180, 10, height]]
     assert "rotations is ignored" in caplog.text
 
 

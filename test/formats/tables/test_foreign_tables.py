@@ -66,6 +66,7 @@ LAYOUTS = {
     ),
     "ros2 topic echo": echoed("imu_link", ["0.0"] * 9),
     "ros2 topic echo, no frame": echoed("", ["0.0"] * 9),
+    "ros2 topic echo, with a trailing comma": echoed("imu", ["0.0"] * 9).replace("\n", ",\n"),
     "ros2 topic echo --no-arr": echoed("imu", ["<array type: double[9]>"]),
     "rostopic echo -p": table(
         "%time,field.header.stamp," + topic("field").replace("/", "."),
@@ -134,7 +135,7 @@ def test_ground_truth_from_the_same_tools(content):
         ),
         (table(f"t_s,t_ns,{SHORT}", lambda s, ns, at: [s, s + ns, *at]), "could each be"),
         (dated("2014-13-24T19:02:59.{}"), "is not a possible date"),
-        (dated("01/02/2014 19:02:59.{}"), "column timestamp: '01/02/2014"),
+        (dated("01/02/2014 19:02:59.{}"), "is not a number, or a date like 2014-10-15T"),
     ],
     ids=["two IMUs", "two whole stamps", "month 13", "day or month first"],
 )

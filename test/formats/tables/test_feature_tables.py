@@ -82,7 +82,7 @@ def test_a_row_without_a_usable_orientation_keeps_its_position(caplog):
     (frame,) = frames_of("t,id,x,y,z,qx,qy,qz,qw\n" + "".join(rows))
     assert np.isnan(frame.quaternions_xyzw).all(axis=1).tolist() == [False, True, True]
     assert frame.positions.tolist() == [[1, 2, 3]] * 3
-    assert "line 4: 1 quaternions" in caplog.text
+    assert "line 4: the quaternion is not of unit length" in caplog.text
 
 
 @pytest.mark.parametrize("header", ["", "#timestamp [ns],id,u0 [px],v0,u1,v1,u2,v2,u3,v3\n"])
