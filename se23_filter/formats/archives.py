@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import io
 import struct
+import weakref
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,7 +15,7 @@ from se23_filter.formats import limits
 from se23_filter.formats.text import Source, quoted
 
 if TYPE_CHECKING:
-    from zipfile import ZipFile, ZipInfo
+    from zipfile import ZipInfo
 
 # Python can bound the memory that unpacking takes only for these two kinds of compression.
 _STORED, _DEFLATED = 0, 8
@@ -35,10 +36,15 @@ class Archive:
     """The files in a zip, by their names with forward slashes."""
 
     def __init__(self, name: str, open_bytes: Callable[[], Any]) -> None:
+        import zipfile  # late, as it is slow to import and most runs read a folder
+
         self.name = name
         self._open_bytes = open_bytes
-        with self._opened() as archive:
-            self.members = {item.filename.replace("\\", "/"): item for item in archive.infolist()}
+        stream = open_bytes()  # stays open, because opening a zip reads the list of all its files
+        weakref.finalize(self, stream.close)
+        with self._naming_damage():
+            self._zip = zipfile.ZipFile(stream)
+        self.members = {item.filename.replace("\\", "/"): item for item in self._zip.infolist()}
 
     @classmethod
     def of(cls, path: Path) -> "Archive":
@@ -57,19 +63,15 @@ class Archive:
         with self._stream(member), self._open_bytes() as outer:  # zipfile checks the header
             outer.seek(member.header_offset)
             start = member.header_offset + 30 + sum(struct.unpack("<26xHH", outer.read(30)))
-        checkpoints = [_Checkpoint(0, start, zlib.decompressobj(-zlib.MAX_WBITS))]
-        return Archive(
-            source.name, lambda: _SeekableMember(self._open_bytes(), member, checkpoints)
-        )
+        return Archive(source.name, lambda: _SeekableMember(self._open_bytes(), member, start))
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator["ZipFile"]:
-        import zipfile  # late, as it is slow to import and most runs read a folder
+    def _naming_damage(self) -> Iterator[None]:
+        import zipfile
 
         damage = zipfile.BadZipFile, RuntimeError, UnicodeError, OverflowError, zlib.error
         try:
-            with self._open_bytes() as stream, zipfile.ZipFile(stream) as archive:
-                yield archive
+            yield
         except damage as error:
             cause = f"{self.name} is cut short, damaged or locked: {quoted(error)}"
             raise InputError(cause) from None
@@ -78,7 +80,7 @@ class Archive:
     def _stream(self, member: "ZipInfo") -> Iterator[Any]:
         if member.compress_type not in (_STORED, _DEFLATED):
             raise InputError(f"{self.name} has an unusual kind of compression; unpack it")
-        with self._opened() as archive, archive.open(member) as stream:
+        with self._naming_damage(), self._zip.open(member) as stream:
             yield stream
 
 
@@ -94,14 +96,15 @@ class _SeekableMember(io.RawIOBase):
     """A file in a zip, with quick seeks.
 
     zipfile's own stream inflates from the start again at each seek backwards, and to read one
-    table from a zip of gigabytes takes many of those. The openings of a member share `checkpoints`.
+    table from a zip of gigabytes takes many of those. This one resumes at the nearest checkpoint.
     """
 
-    def __init__(self, outer: Any, member: "ZipInfo", checkpoints: list[_Checkpoint]) -> None:
-        self._outer, self._member, self._checkpoints = outer, member, checkpoints
+    def __init__(self, outer: Any, member: "ZipInfo", start: int) -> None:
+        self._outer, self._member = outer, member
+        self._checkpoints = [_Checkpoint(0, start, zlib.decompressobj(-zlib.MAX_WBITS))]
         self._position = 0
         self._piece, self._piece_end = b"", 0  # the last that was inflated
-        self._resume(checkpoints[0])
+        self._resume(self._checkpoints[0])
 
     def close(self) -> None:
         self._outer.close()

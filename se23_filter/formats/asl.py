@@ -4,7 +4,8 @@ EuRoC comes as a zip for each room, which holds machine_hall/MH_01_easy/MH_01_ea
 beside it, and so on. A path may go on into such a zip: machine_hall.zip/MH_01_easy.
 """
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Sequence(NamedTuple):
     imu: Source
     truth: Source | None
     files: tuple[Path, ...]
+    find: Callable[[str], Source | None] = lambda _: None  # any file, by its path from `mav0`
 
 
 def on_disk(path: Path) -> Path:
@@ -51,8 +53,13 @@ def _unpacked(path: Path) -> Sequence | None:
             folder = root.resolve()
             name = folder.parent.name if folder.name == "mav0" else folder.name
             truth = Source.of(truths[0]) if truths else None
-            return Sequence(name, Source.of(found[0]), truth, (found[0], *truths))
+            find = functools.partial(_find_in_folder, root)
+            return Sequence(name, Source.of(found[0]), truth, (found[0], *truths), find)
     return None
+
+
+def _find_in_folder(root: Path, name: str) -> Source | None:
+    return Source.of(root / name) if (root / name).is_file() else None
 
 
 def _zipped_in_folder(path: Path) -> Sequence | None:
@@ -95,9 +102,13 @@ def _in_zip(file: Path, choice: Path) -> Sequence:
         if len(tables := _imu_tables(archive)) != 1:
             raise InputError(f"{archive.name} holds {len(tables)} files {_IMU}; expected one")
         table = tables[0]
-    truths = [table.removesuffix(_IMU) + truth for truth in _TRUTHS]
-    truth = next((archive.source(truth) for truth in truths if truth in archive.members), None)
-    return Sequence(name or file.stem, archive.source(table), truth, (file,))
+
+    def find(path: str) -> Source | None:
+        member = table.removesuffix(_IMU) + path
+        return archive.source(member) if member in archive.members else None
+
+    truth = next(filter(None, map(find, _TRUTHS)), None)
+    return Sequence(name or file.stem, archive.source(table), truth, (file,), find)
 
 
 def _imu_tables(archive: Archive) -> list[str]:

@@ -12,6 +12,7 @@ from support.tables import IMU_HEADER, START_NS, imu_rows, joined, refusal
 from se23_filter.core.parameters import Parameters
 from se23_filter.formats import limits
 from se23_filter.formats.archives import Archive
+from se23_filter.formats.asl import find_sequence
 from se23_filter.formats.recordings import open_recording
 from se23_filter.simulation.source import load_source
 
@@ -62,6 +63,16 @@ def test_fault_41_a_folder_with_a_zip_and_a_bag_gives_the_zip(tmp_path):
     shutil.unpack_archive(download(tmp_path), tmp_path)
     recording = load_source(str(tmp_path / "machine_hall/MH_01_easy"), DEFAULTS)
     assert (recording.name, recording.sample_count, recording.has_frames) == ("MH_01_easy", 8, True)
+
+
+def test_a_sequence_finds_its_other_files_zipped_or_not(tmp_path):
+    file = download(tmp_path)
+    shutil.unpack_archive(file, tmp_path)
+    shutil.unpack_archive(tmp_path / "machine_hall/MH_01_easy/MH_01_easy.zip", tmp_path / "plain")
+    for sequence in map(find_sequence, (file / "MH_01_easy", tmp_path / "plain")):
+        (block,) = sequence.find("state_groundtruth_estimate0/data.csv").blocks()
+        assert block.text.startswith(f"{START_NS},8.5")
+        assert sequence.find("cam0/data.csv") is None
 
 
 def test_a_large_inner_zip_is_read_in_any_order_in_little_memory(tmp_path):
