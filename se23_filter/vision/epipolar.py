@@ -19,6 +19,7 @@ from se23_filter.vision.images import Floats, Image
 _TOLERANCE = 1.5  # px, off the epipolar curve or beyond infinity
 _LEAST_AHEAD = 0.3  # cosine; a fisheye's rim has no good place on the image plane
 _FEWEST_FOR_RANSAC = 20
+_TABLE_STEP = 4  # px
 _SEARCH_RADIUS = 4  # of a patch, in pixels of the half-size images
 _LEAST_CORRELATION = 0.7
 _UNIQUENESS = 0.6  # the best match's 1 - correlation, at most, over the second best's
@@ -45,8 +46,7 @@ class Epipolar:
 
         # The search runs in images of the two angles, which cover what the left camera sees.
         self._step = 2 * self._pixel
-        u, v = np.meshgrid(np.linspace(0, rig.left.width, 21), np.linspace(0, rig.left.height, 21))
-        seen = self._left.angles(np.column_stack([u.ravel(), v.ravel()]))
+        seen = self._left.table.reshape(-1, 2)
         self._origin = np.nanmin(seen, axis=0)
         ranges = map(np.arange, self._origin, np.nanmax(seen, axis=0), [self._step] * 2)
         angles = np.stack(np.meshgrid(*ranges), axis=-1)
@@ -93,10 +93,18 @@ class _View:
 
     def __init__(self, lens: Intrinsics, rotation: Array) -> None:
         self._lens, self._rotation = lens, rotation
+        # Undoing the distortion takes iterations, so it is done once, for a table.
+        sides = (
+            np.arange(0, side + _TABLE_STEP, _TABLE_STEP) for side in (lens.width, lens.height)
+        )
+        x, y, z = cv2.split(lens.rays(np.dstack(np.meshgrid(*sides))).directions @ rotation.T)
+        self.table = np.dstack([np.arcsin(x), np.arctan2(y, z)]).astype(np.float32)
 
     def angles(self, pixels: Array | Floats) -> Array:
-        x, y, z = self._rotation @ self._lens.rays(pixels.astype(float)).directions.T
-        return np.column_stack([np.arcsin(x), np.arctan2(y, z)])
+        if not len(pixels):
+            return np.empty((0, 2))
+        x, y = (pixels.T[:, None] / _TABLE_STEP).astype(np.float32)
+        return np.array(cv2.remap(self.table, x, y, cv2.INTER_LINEAR)[0], dtype=float)
 
     def pixels(self, angles: Array) -> Array:
         along, around = angles[..., 0], angles[..., 1]

@@ -33,11 +33,10 @@ class FrontEnd:
     def __init__(self, cameras: Cameras, vision: Vision) -> None:
         self.cameras, self.health = cameras, health.Health()
         self._lenses, self._count = cameras.intrinsics, round(vision.features)
-        self._tracker = self._swap_tracker = None
+        self._tracker, self._min_range = None, vision.min_range
         if cameras.right_in_left and self._count:
             rig = StereoRig(self._lenses[0], self._lenses[1], cameras.right_in_left)
             self._tracker = Tracker(rig, self._count, vision.min_range, cameras.frame_ids[0])
-            self._swap_tracker = Tracker(rig, self._count, vision.min_range)
         both = zip(self._lenses, cameras.frame_ids, strict=True)
         tagged = 0 if vision.tag_family == "none" else 2 if vision.tag_cameras == "both" else 1
         self._detectors = [TagDetector(vision.tag_family, *each) for each in list(both)[:tagged]]
@@ -64,7 +63,7 @@ class FrontEnd:
             elif np.isfinite(tracks.right).any():
                 self._swapped = False
             elif right is not None:
-                self._test_swap(stamp_ns, left, right)
+                self._test_swap(tracks, left, right)
                 symptoms.append(health.SWAPPED if self._swapped else health.NO_MATCHES)
         self.health.note(stamp_ns, certain, symptoms)
         if self._swapped:  # each image would be taken for the other camera's
@@ -108,12 +107,14 @@ class FrontEnd:
             images[side] = None
         return images
 
-    def _test_swap(self, stamp_ns: int, left: Image, right: Image) -> None:
-        if self._swapped or not self._swap_tracker or left.shape != right.shape:
+    def _test_swap(self, tracks: Tracks, left: Image, right: Image) -> None:
+        stamp_ns = tracks.stamp_ns
+        if self._swapped or left.shape != right.shape:
             return
         if abs(stamp_ns - self._swap_tested_ns) >= _SWAP_TEST_NS:
             self._swap_tested_ns = stamp_ns
-            matches = self._swap_tracker.track(stamp_ns, right, left).right[:, 0]
+            tracker = Tracker(tracks.rig, self._count, self._min_range)
+            matches = tracker.track(stamp_ns, right, left).right[:, 0]
             least = max(_SWAPPED_MATCHES * len(matches), _FEW_FEATURES * self._count)
             self._swapped = np.isfinite(matches).sum() >= least
 

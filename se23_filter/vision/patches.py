@@ -29,6 +29,7 @@ def _grid(radius: int) -> Floats:
 
 
 _GRID, _WIDER_GRID = _grid(RADIUS), _grid(RADIUS + 1)
+_MEAN = np.full((_SIDE**2, 1), 1 / _SIDE**2, np.float32)
 
 
 class Patches(NamedTuple):
@@ -97,7 +98,7 @@ def _sample(image: Image, warps: Floats, grid: Floats) -> Floats:
 
 
 def _normalised(patches: Floats) -> tuple[Floats, Floats]:
-    centred = patches - patches.mean(axis=1, keepdims=True)
+    centred = patches - patches @ _MEAN
     lengths = np.sqrt(np.einsum("np,np->n", centred, centred) + 1)[:, None]
     return centred / lengths, lengths
 
