@@ -81,7 +81,8 @@ def _choose(topics: set[str], vision: Vision) -> list[str]:
             t for t in topics if t.endswith(f"/{name.lstrip('/')}/compressed")
         ]
 
-    if given := [name for name in (vision.left_topic, vision.right_topic) if name]:
+    if vision.left_topic or vision.right_topic:
+        given = list(filter(None, (vision.left_topic or "left/image_raw", vision.right_topic)))
         for name in given:
             if len(called(name)) != 1:
                 raise InputError(

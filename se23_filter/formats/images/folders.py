@@ -20,8 +20,10 @@ from se23_filter.vision.pairing import Pairing
 IMAGE_BYTES = 128 * 2**20
 
 _CAMERAS = ("cam0", "cam1")
-_ROW = re.compile(r"""[\s"']*([0-9]{1,19})["']?[\s,;|]+["']?([^,;|"'\t]+\.\w+)[\s,;|"']*""")
-_DIGIT_FIRST = re.compile(r"""[\s"']*[0-9]""")
+_ROW = re.compile(
+    r"""[\s"']*([0-9]{1,19})["']?[\s,;|]+["']?([^,;|"'\t]+\.[A-Za-z]+)([\s,;|"'].*)?"""
+)
+_MEANT_AS_ROW = re.compile(r"""[\s"']*\d|.*\.(png|jpe?g)""", re.IGNORECASE)
 
 Files = Callable[[str], Source | None]  # by their path from `mav0`
 
@@ -63,7 +65,7 @@ def _rows(table: Source, side: int) -> set[tuple[int, int, str]]:
             if row := _ROW.fullmatch(line):
                 file = re.split(r"[/\\]", row[2])[-1]
                 rows.add((int(row[1]), side, f"{_CAMERAS[side]}/data/{file}"))
-            elif _DIGIT_FIRST.match(line):
+            elif _MEANT_AS_ROW.match(line):
                 cause = f"expected a stamp in whole nanoseconds and a file, not {quoted(line)}"
                 raise fault(table.name, number, cause)
     if not rows:
@@ -83,7 +85,7 @@ def _read(file: Source | None) -> Image:
 
 
 def _in_folder(root: Path) -> Files:
-    return lambda name: Source.of(root / name) if (root / name).is_file() else None
+    return lambda name: Source.of(file) if (file := root / name).is_file() else None
 
 
 def _in_zip(path: Path, root: str) -> Files:

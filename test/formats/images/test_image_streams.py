@@ -111,6 +111,7 @@ def test_a_missing_or_corrupt_image_costs_only_itself(folder, pack):
         ("cam1/sensor.yaml", None, "there is no .*cam1/sensor.yaml"),
         ("cam0/data.csv", None, "has no images"),
         ("cam0/data.csv", ("1400000000050000000", "1.4E+18"), "line 3: expected a stamp"),
+        ("cam0/data.csv", ("1400000000000000000", "NaN"), "line 2: expected a stamp"),
     ],
 )
 def test_a_sequence_that_cannot_be_used_says_why(folder, file, change, cause):
