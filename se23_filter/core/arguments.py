@@ -2,20 +2,26 @@
 
 import operator
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Numbers
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.types import LandmarkId
+from se23_filter.core.types import LandmarkId, vector
 
 Landmarks = LandmarkMap | Mapping[LandmarkId, Numbers]
 Settings = Parameters | Mapping[str, object]
 
-_FILE_READERS = {"map_file": "read_map", "imu.noise_file": "load_parameters"}
+_FILE_READERS = {
+    "map_file": "read_map",
+    "imu.noise_file": "load_parameters",
+    "camera.info_file": "read_intrinsics",
+}
 
 
 def as_map(landmarks: Landmarks) -> LandmarkMap:
@@ -41,6 +47,27 @@ def as_pose(pose: Pose) -> Pose:
     if not isinstance(pose, Pose):
         raise _refusal("a pose must be a `Pose(position, quaternion_xyzw)`", pose)
     return Pose.checked(*pose)
+
+
+def as_calibration(given: CameraCalibration) -> CameraCalibration:
+    """Checked by the rules of the `camera` parameters."""
+    if not isinstance(given, CameraCalibration):
+        raise _refusal("a calibration must be a `CameraCalibration`", given)
+    sigmas = {"position": given.position_sigmas, "attitude": given.attitude_sigmas}
+    if any(np.shape(values) != (3,) for values in sigmas.values()):
+        raise InputError("a calibration needs three sigmas of position and three of attitude")
+    for position, attitude in zip(*sigmas.values(), strict=True):
+        Parameters().updated(
+            {
+                "camera.frame": given.frame_id,
+                "camera.position_sigma": position,
+                "camera.attitude_sigma": attitude,
+                "camera.time_offset": given.time_offset,
+                "camera.time_offset_sigma": given.time_offset_sigma,
+            }
+        )
+    shifts, turns = (vector(np.array(values, float)) for values in sigmas.values())
+    return replace(given, pose=as_pose(given.pose), position_sigmas=shifts, attitude_sigmas=turns)
 
 
 def as_stamp(stamp_ns: int) -> int:

@@ -6,6 +6,7 @@ from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.geometry.pose import Pose
@@ -20,21 +21,18 @@ from se23_filter.core.geometry.unrolled import (
     rotate,
     subtract,
 )
-from se23_filter.core.kalman.covariance import propagated, upper_triangle
-from se23_filter.core.kalman.state import BIASES, POSE, Sample, State
+from se23_filter.core.kalman.blocks import BIASES, GYRO_BIAS, INERTIAL, POSE, VELOCITY
+from se23_filter.core.kalman.propagation import inertial_step
+from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.measurements import camera
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Mode
 from se23_filter.core.types import NANOSECOND, Array, Quaternion, Vector
 
 COASTING_AFTER_NS = 1_000_000_000
-_VELOCITY_AND_GYRO_BIAS = slice(6, 12)
 _IDENTITY = np.eye(6)
 _ANGULAR = np.diag([0.0, 0, 0, 1, 1, 1])
-# The pose's Jacobian [-[lever]x, I; I, 0], as a table that (1, lever) multiplies.
-_POSE_JACOBIAN = np.vstack(
-    [np.roll(_IDENTITY, 3, axis=0), *np.pad(-skew(np.eye(3)), [(0, 0), (0, 3), (0, 3)])]
-).reshape(4, 36)
-_UPPER_TRIANGLE = upper_triangle(6)
+_POSE, _BIASES, _TWIST = map(INERTIAL.run, (POSE, BIASES, (VELOCITY, GYRO_BIAS)))
 _packed = Struct("16d").pack
 
 
@@ -48,7 +46,7 @@ class Rig(NamedTuple):
 class Estimate:
     """The base frame's motion at one instant. Vectors are tuples, in SI units."""
 
-    __slots__ = ("_motion", "_moved", "_rig", "_sample", "_state", "stamp_ns")
+    __slots__ = ("_base", "_covariance", "_motion", "_rig", "_sample", "_state", "stamp_ns")
 
     def __init__(self, stamp_ns: int, motion: Motion, state: State, sample: Sample, rig: Rig):
         self.stamp_ns = stamp_ns
@@ -56,7 +54,10 @@ class Estimate:
         self._state = state
         self._sample = sample
         self._rig = rig
-        self._moved: State | None = None
+        self._covariance: Array | None = None
+        self._base = rig.base_in_imu
+        if restraint := state.restraint:
+            self._base = restraint.imu @ self._base if self._base else restraint.imu
 
     def __repr__(self) -> str:
         return f"Estimate({self.stamp_ns}, {self.mode}, {self.pose}, velocity={self.velocity})"
@@ -72,13 +73,13 @@ class Estimate:
     def position(self) -> Vector:
         """In the map."""
         attitude, position, _ = self._motion
-        base = self._rig.base_in_imu
+        base = self._base
         return add(position, rotate(attitude, base.position)) if base else position
 
     @property
     def quaternion_xyzw(self) -> Quaternion:
         """Turns vectors of the base frame into the map's."""
-        attitude, base = self._motion[0], self._rig.base_in_imu
+        attitude, base = self._motion[0], self._base
         return multiply(attitude, base.quaternion_xyzw) if base else attitude
 
     @property
@@ -90,7 +91,7 @@ class Estimate:
     def velocity(self) -> Vector:
         """In the map's axes."""
         attitude, _, velocity = self._motion
-        base = self._rig.base_in_imu
+        base = self._base
         if base is None:
             return velocity
         return add(velocity, rotate(attitude, cross(self.corrected_gyro, base.position)))
@@ -103,7 +104,7 @@ class Estimate:
     @property
     def angular_twist(self) -> Vector:
         """The angular rate in the base frame's axes."""
-        rate, base = self.corrected_gyro, self._rig.base_in_imu
+        rate, base = self.corrected_gyro, self._base
         return rotate(conjugate(base.quaternion_xyzw), rate) if base else rate
 
     @property
@@ -140,22 +141,23 @@ class Estimate:
     @property
     def calibration(self) -> dict[str, CameraCalibration]:
         """Of each mounted camera, by its frame."""
-        return {}
+        state, sigma = self._state, self._rig.parameters.noise.corner
+        cameras = (name for name, notes in state.cameras.items() if notes.mounting.is_camera)
+        return {name: camera.calibration(state, name, sigma) for name in cameras}
 
     @property
     def pose_covariance(self) -> Array:
         """6x6, as in Odometry: position, then rotation about the map's fixed axes."""
-        block, lever = self._pose_terms()
-        return self._projected(block, np.dot(lever, _POSE_JACOBIAN).reshape(6, 6))
+        return self._projected(self._now()[_POSE, _POSE], _pose_jacobians(self._lever()))
 
     @property
     def twist_covariance(self) -> Array:
         """6x6, as in Odometry: linear, then angular twist, in the base frame's axes."""
-        block = self._now().covariance[_VELOCITY_AND_GYRO_BIAS, _VELOCITY_AND_GYRO_BIAS]
+        block = self._now()[_TWIST, _TWIST]
         reading = self._rig.parameters.imu.gyro_noise**2 / (self._sample.period_ns * NANOSECOND)
         jacobian = -_IDENTITY
         jacobian[:3, :3] = matrix(conjugate(self.quaternion_xyzw))
-        if base := self._rig.base_in_imu:
+        if base := self._base:
             imu_in_base = matrix(conjugate(base.quaternion_xyzw))
             jacobian[:3, 3:] = imu_in_base.dot(skew(base.position))
             jacobian[3:, 3:] = -imu_in_base
@@ -164,23 +166,40 @@ class Estimate:
     @property
     def bias_covariance(self) -> Array:
         """6x6: the gyro's bias, then the accelerometer's."""
-        return self._projected(self._now().covariance[BIASES, BIASES], _IDENTITY)
+        return self._projected(self._now()[_BIASES, _BIASES], _IDENTITY)
 
-    def _pose_terms(self) -> tuple[Array, tuple[float, ...]]:
-        state = self._now()
-        return state.covariance[POSE, POSE], (1.0, *subtract(self.position, state.anchor))
+    def _lever(self) -> Vector:
+        """From the anchor of `_now` to the base frame."""
+        moved = self.stamp_ns != self._state.stamp_ns
+        return subtract(self.position, self._motion[1] if moved else self._state.anchor)
 
-    def _now(self) -> State:
-        if self._moved is None:
-            noise = self._rig.parameters.imu
-            self._moved = propagated(self._state, self._motion, self.stamp_ns, noise)
-        return self._moved
+    def _now(self) -> Array:
+        """The covariance of the inertial blocks."""
+        if self._covariance is None:
+            state, imu = self._state, self._rig.parameters.imu
+            if self.stamp_ns == state.stamp_ns:
+                self._covariance = state.covariance_of(*INERTIAL.blocks)
+            else:
+                self._covariance = inertial_step(state, self._motion, self.stamp_ns, imu)[1]
+            if state.restraint:
+                step = state.restraint.error[: INERTIAL.size]
+                self._covariance = self._covariance + np.outer(step, step)
+        return self._covariance
 
     def _projected(self, block: Array, jacobian: Array) -> Array:
         if self._rig.parameters.estimator == "algorithm1":
             return np.zeros((6, 6))
-        symmetric: Array = jacobian.dot(block).dot(jacobian.T).take(_UPPER_TRIANGLE)
-        return symmetric
+        half: Array = jacobian.dot(block).dot(jacobian.T) / 2
+        return half + half.T
+
+
+def _pose_jacobians(levers: ArrayLike) -> Array:
+    """From (phi, rho) to Odometry's order, for a point at the lever:  [-[lever]x, I;  I, 0]."""
+    crossing = skew(levers)
+    jacobians = np.zeros((*crossing.shape[:-2], 6, 6))
+    jacobians[..., :3, :3] = -crossing
+    jacobians[..., :3, 3:] = jacobians[..., 3:, :3] = _IDENTITY[:3, :3]
+    return jacobians
 
 
 def state_rows(estimates: Iterable[Estimate]) -> bytes:
@@ -188,7 +207,7 @@ def state_rows(estimates: Iterable[Estimate]) -> bytes:
     rows = []
     for estimate in estimates:
         (x, y, z, w), (px, py, pz), (vx, vy, vz) = estimate._motion
-        if estimate._rig.base_in_imu:
+        if estimate._base:
             ((px, py, pz), (x, y, z, w)), (vx, vy, vz) = estimate.pose, estimate.velocity
         (a, b, c), (d, e, f) = estimate._state.gyro_bias, estimate._state.accel_bias
         rows.append(_packed(px, py, pz, x, y, z, w, vx, vy, vz, a, b, c, d, e, f))
@@ -199,8 +218,7 @@ def pose_covariances(estimates: Sequence[Estimate]) -> Array:
     """`pose_covariance` of estimates from one run, all at once."""
     if not estimates or estimates[0]._rig.parameters.estimator == "algorithm1":
         return np.zeros((len(estimates), 6, 6))
-    blocks, levers = zip(*(estimate._pose_terms() for estimate in estimates), strict=True)
-    jacobians = np.dot(levers, _POSE_JACOBIAN).reshape(-1, 6, 6)
-    covariances = jacobians @ np.array(blocks) @ jacobians.transpose(0, 2, 1)
-    symmetric: Array = covariances.reshape(-1, 36).take(_UPPER_TRIANGLE, axis=1)
-    return symmetric
+    blocks = np.array([estimate._now()[_POSE, _POSE] for estimate in estimates])
+    jacobians = _pose_jacobians([estimate._lever() for estimate in estimates])
+    halves: Array = jacobians @ blocks @ jacobians.transpose(0, 2, 1) / 2
+    return halves + halves.transpose(0, 2, 1)

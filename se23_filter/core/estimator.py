@@ -5,12 +5,12 @@ from typing import NamedTuple, Protocol
 
 from se23_filter.core.geometry.unrolled import Motion
 from se23_filter.core.kalman.state import Sample, State
-from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.types import Array, Vector
 
 
 class Fusion(NamedTuple):
-    """The state after a frame, and each measurement's weight in it (None: all in full)."""
+    """The state after a frame, and each landmark's weight in it (None: all in full)."""
 
     state: State
     trust: Array | None
@@ -24,5 +24,10 @@ class Estimator(Protocol):
     ) -> Motion:
         """The motion after dt under a bias-corrected angular rate and specific force."""
 
-    def fuse(self, prior: State, sighting: Sighting, recent: Sequence[Sample], /) -> Fusion:
+    def begin(
+        self, stamp_ns: int, detections: Detections, recent: Sequence[Sample], /
+    ) -> State | None:
+        """The state where a first frame puts it, if that fixes a pose."""
+
+    def fuse(self, prior: State, detections: Detections, recent: Sequence[Sample], /) -> Fusion:
         """The correction. `recent` are the IMU samples up to the frame."""

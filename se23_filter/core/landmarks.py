@@ -3,12 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
+from se23_filter.core.geometry import so3
 from se23_filter.core.types import Array, LandmarkId, Mask
 
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,20}")
@@ -58,7 +60,6 @@ class LandmarkMap:
         self.positions = _column("positions", positions, (len(self), 3))
         finite = (np.abs(self.positions) < limits.COORDINATE).all(axis=1)
         self._refuse(~finite, "a position that is not finite or is too large")
-        self.positions_and_one: Array = np.column_stack([self.positions, np.ones(len(self))])
 
         quaternions = _column("quaternions", quaternions_xyzw, (len(self), 4))
         lengths = np.hypot.reduce(quaternions, axis=1)
@@ -69,9 +70,16 @@ class LandmarkMap:
         self._refuse((self.sizes <= 0) | np.isinf(self.sizes), "a size that is not positive")
         self.position_sigmas = self._sigmas("position sigmas", position_sigmas)
         self.attitude_sigmas = self._sigmas("attitude sigmas", attitude_sigmas)
+        self.has_sigmas = not np.isnan([self.position_sigmas, self.attitude_sigmas]).all()
+        self.has_orientations = not np.isnan(self.quaternions_xyzw).all()
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @cached_property
+    def rotations(self) -> Array:
+        """The orientations as matrices."""
+        return so3.from_quaternion(self.quaternions_xyzw)
 
     def row(self, name: object) -> int | None:
         """Where a landmark stands in the arrays. `tag36h11:3` falls back to 3."""

@@ -1,10 +1,20 @@
 """The one way in: IMU samples and frames in arrival order, estimates out."""
 
+from collections import Counter
 from collections.abc import Callable
 from math import hypot
 
 from se23_filter.core.acquisition import start
-from se23_filter.core.arguments import Landmarks, Settings, as_map, as_parameters, as_pose, as_stamp
+from se23_filter.core.arguments import (
+    Landmarks,
+    Settings,
+    as_calibration,
+    as_map,
+    as_parameters,
+    as_pose,
+    as_stamp,
+)
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
@@ -16,8 +26,8 @@ from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
-from se23_filter.core.measurements.intake import listed, sight
-from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.intake import detect
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
@@ -125,28 +135,30 @@ class Navigator:
 
     def add_frame(self, frame: Frame) -> None:
         """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
-        offset_ns = round(self._parameters.camera.time_offset / NANOSECOND)
+        offset_ns = round(self._mountings.time_offset(frame.frame_id) / NANOSECOND)
         stamp_ns = as_stamp(frame.stamp_ns) + offset_ns
         if self._landmarks is None:
             self._counts["frames_no_map"] += 1
             return
-        unknown = self._counts["landmarks_unknown"]
-        sighting = sight(frame, stamp_ns, self._landmarks, self._parameters.noise, self._counts)
-        if self._counts["landmarks_unknown"] > unknown:
-            self._monitor.note_unknown(listed(frame.ids), self._landmarks)
-        self._monitor.note_frame(stamp_ns, sighting)
-        if sighting is None:
+        dropped: Counter[str] = Counter()
+        detections = detect(frame, stamp_ns, self._landmarks, self._parameters, dropped)
+        if dropped:
+            self._monitor.note_dropped(dropped, frame, self._landmarks)
+        self._monitor.note_frame(stamp_ns, detections)
+        if detections is None:
             return
 
         timeline = self._timeline
-        if timeline is None or stamp_ns > timeline.samples[-1].stamp_ns:
-            self._waiting.add(sighting, timeline.samples[-1].stamp_ns if timeline else None)
-        elif stamp_ns < timeline.oldest_ns:
-            self._waiting.turn_away(sighting)
+        if timeline is None:
+            self._waiting.add(detections, None)
+        elif (when_ns := timeline.exposure_ns(detections)) > timeline.samples[-1].stamp_ns:
+            self._waiting.add(detections, timeline.samples[-1].stamp_ns)
+        elif when_ns < timeline.oldest_ns:
+            self._waiting.turn_away(detections)
         else:
-            self._insert(timeline, sighting)
+            self._insert(timeline, when_ns, detections)
 
-    def add(self, item: Input) -> Estimate | None:
+    def add(self, item: Input | CameraCalibration) -> Estimate | None:
         """Takes any kind of input, as a recording yields them."""
         if isinstance(item, ImuSample):
             stamp_ns, gyro, accel, frame_id = item
@@ -155,6 +167,8 @@ class Navigator:
             self.add_frame(item)
         elif isinstance(item, Transform):
             self.set_transform(item)
+        elif isinstance(item, CameraCalibration):
+            self.set_calibration(item)
         else:
             self.set_landmarks(item)
         return None
@@ -167,6 +181,10 @@ class Navigator:
         """Adds a rigid mounting, as from /tf_static."""
         self._mountings.add(transform)
         self._remount()
+
+    def set_calibration(self, calibration: CameraCalibration) -> None:
+        """Gives one camera's mounting, time offset and sigmas, as an earlier run left them."""
+        self._mountings.calibrate(as_calibration(calibration))
 
     def set_parameters(self, parameters: Settings) -> None:
         """Changes gains and noise figures while running. Any other change is refused."""
@@ -181,7 +199,7 @@ class Navigator:
             self._timeline.configure(parameters)
 
     def reset(self, pose: Pose | None = None) -> None:
-        """Starts over. Given the base frame's pose, starts from there and keeps the biases."""
+        """Starts over. Given the base frame's pose, starts from there and keeps what was learnt."""
         self._first_pose = None if pose is None else as_pose(pose)
         if self._timeline and self._timeline.state:
             self._learnt = self._timeline.state
@@ -218,16 +236,16 @@ class Navigator:
         timeline = self._timeline
         if timeline is None:
             timeline = self._timeline = self._begin(sample)
-            for sighting in self._waiting.due(sample.stamp_ns):
-                if sighting.stamp_ns == sample.stamp_ns:
-                    self._insert(timeline, sighting)
+            for when_ns, detections in self._waiting.due(sample.stamp_ns, timeline.exposure_ns):
+                if when_ns == sample.stamp_ns:
+                    self._insert(timeline, when_ns, detections)
                 else:
                     self._counts["frames_before_start"] += 1
         else:
             if self._waiting.frames:
-                for sighting in self._waiting.due(sample.stamp_ns):
-                    if mounted := self._mounted(sighting):
-                        timeline.expect(mounted)
+                for when_ns, detections in self._waiting.due(sample.stamp_ns, timeline.exposure_ns):
+                    if self._mount(detections):
+                        timeline.expect(when_ns, detections)
             timeline.advance(sample, after_gap)
         if timeline.state is None:
             return None
@@ -246,18 +264,21 @@ class Navigator:
             state = start.keeping(state, self._learnt) if self._learnt else state
         return Timeline(parameters, sample, state, self._report)
 
-    def _insert(self, timeline: Timeline, sighting: Sighting) -> None:
-        if timeline.has_fused(sighting):
+    def _insert(self, timeline: Timeline, when_ns: int, detections: Detections) -> None:
+        if timeline.has_fused(detections):
             self._counts["frames_duplicate"] += 1
-        elif mounted := self._mounted(sighting):
-            timeline.insert(mounted)
+        elif self._mount(detections):
+            timeline.insert(when_ns, detections)
 
-    def _mounted(self, sighting: Sighting) -> Sighting | None:
-        mounting = self._mountings.sensor_in_imu(sighting.frame_id)
+    def _mount(self, detections: Detections) -> bool:
+        """Gives a frame its sensor's mounting, if that is known."""
+        has_pixels = detections.given is None
+        mounting = self._mountings.mounting(detections.frame_id, has_pixels=has_pixels)
         if mounting is None:
             self._counts["frames_no_transform"] += 1
-            return None
-        return sighting if mounting == IDENTITY else sighting.mounted(mounting)
+            return False
+        detections.mounting = mounting
+        return True
 
     def _remount(self) -> None:
         """A state that began with the IMU in the wrong place is worth nothing."""
@@ -270,10 +291,10 @@ class Navigator:
         return Rig(self._parameters, None if imu == IDENTITY else imu.inverse())
 
     def _report(
-        self, sighting: Sighting, before: State | None, fusion: Fusion | None, sample: Sample
+        self, detections: Detections, before: State | None, fusion: Fusion | None, sample: Sample
     ) -> None:
-        self._monitor.note_fusion(sighting, before, fusion)
+        self._monitor.note_fusion(detections, before, fusion)
         if fusion and self._on_update:
             state = fusion.state
             estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
-            self._on_update(Update(estimate, sighting, fusion.trust))
+            self._on_update(Update(estimate, detections, fusion.trust))

@@ -24,6 +24,10 @@ COUNTS = {
     "landmarks_unknown": "measurements dropped: the id is not in the map",
     "landmarks_repeated": "measurements dropped: one id twice in a frame",
     "landmarks_invalid": "measurements dropped: not finite, or without weight",
+    "landmarks_surplus": "measurements dropped: more inexact landmarks in view than are held",
+    "corners_outside": "tags dropped: a corner lies outside the calibrated image",
+    "corners_degenerate": "tags dropped: the corners are not a convex quadrilateral in order",
+    "corners_no_size": "tags dropped: their size is not known",
     "reacquisitions": "times that the pose was lost and acquired again",
     "funnel_reopenings": "times that an error left its funnel",
 }

@@ -1,4 +1,4 @@
-"""Type names, and two small helpers, that the whole package shares."""
+"""Type names, and a few small helpers, that the whole package shares."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,3 +27,9 @@ def vector(array: Array) -> Vector:
     """Three numbers as plain floats."""
     x, y, z = array.tolist()
     return x, y, z
+
+
+def vectors(array: Array) -> list[Vector]:
+    """Numbers taken three at a time, as plain floats."""
+    numbers = iter(array.ravel().tolist())
+    return list(zip(numbers, numbers, numbers, strict=True))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from se23_filter.core.estimate import Estimate
-from se23_filter.core.geometry.unrolled import add, matrix, rotate
-from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.geometry.unrolled import matrix
+from se23_filter.core.measurements import camera, frame
+from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.paper.aggregates import aggregate, confidences
 from se23_filter.core.types import Array, LandmarkId, Mask, Vector
 
@@ -12,49 +13,52 @@ from se23_filter.core.types import Array, LandmarkId, Mask, Vector
 class Update:
     """What one frame did. Arrays have a row for each of `ids`."""
 
-    __slots__ = ("_sighting", "_state", "_trust", "estimate")
+    __slots__ = ("_detections", "_state", "_trust", "estimate")
 
-    def __init__(self, estimate: Estimate, sighting: Sighting, trust: Array | None) -> None:
+    def __init__(self, estimate: Estimate, detections: Detections, trust: Array | None) -> None:
         self.estimate = estimate  # at the frame's time, after it
         self._state = estimate._state
-        self._sighting = sighting
+        self._detections = detections
         self._trust = trust
 
     @property
     def ids(self) -> list[LandmarkId]:
         """The frame's landmarks that the map has."""
-        return self._sighting.ids
+        return self._detections.ids
 
     @property
     def accepted(self) -> Mask:
         """Which were used, not rejected."""
-        return self._used()[: len(self._sighting.rows)]
+        if self._trust is None:
+            return np.ones(len(self._detections.rows), dtype=bool)
+        return self._trust > 0
 
     @property
     def landmark_positions(self) -> Array:
         """Where the map has them."""
-        return self._sighting.landmarks.copy()
+        return self._detections.map.positions[self._detections.rows]
 
     @property
     def measured_positions(self) -> Array:
         """Where the measurements put them, in the map."""
         attitude, position, _ = self._state.motion
-        positions: Array = self._sighting.points.dot(matrix(attitude).T) + position
+        points = frame.sighting(self._state, self._detections).points
+        positions: Array = points.dot(matrix(attitude).T) + position
         return positions
 
     @property
     def sensor_position(self) -> Vector:
         """Where they were seen from, in the map."""
-        attitude, position, _ = self._state.motion
-        return add(position, rotate(attitude, self._sighting.origin))
+        return camera.view(self._state, self._detections).in_map.position
 
     @property
     def errors(self) -> Array:
         """The paper's four errors after the correction: of all landmarks, if none was accepted."""
-        used = self._used()
+        sighting, used = frame.sighting(self._state, self._detections), self.accepted
+        used = np.concatenate([used, used[sighting.tags]])
         weighting = self.estimate._rig.parameters.observer.weighting
-        weights = confidences(self._sighting, used if used.any() else ~used, weighting)
-        sums = aggregate(self._sighting, weights, self._state.motion)
+        weights = confidences(sighting, used if used.any() else ~used, weighting)
+        sums = aggregate(sighting, weights, self._state.motion)
         return np.array(sums.errors(sums.attitude_spectrum()[0][-1]))
 
     @property
@@ -62,8 +66,3 @@ class Update:
         """The funnels that hold them: |error| < bound. NaN until the observer has opened them."""
         funnels, shape = self._state.funnels, self.estimate._rig.parameters.funnel
         return np.array(funnels.bounds(self._state.stamp_ns, shape) if funnels else [np.nan] * 4)
-
-    def _used(self) -> Mask:
-        if self._trust is None:
-            return np.ones(len(self._sighting.lines), dtype=bool)
-        return self._trust > 0

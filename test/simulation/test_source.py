@@ -45,6 +45,7 @@ def test_virtual_landmarks_are_added_only_where_there_is_a_truth_and_no_features
             "camera.position": [1, 0, 0],
             "camera.quaternion_xyzw": [0, 1, 0, 1],
             "camera.time_offset": 0.2,
+            "camera.time_offset_sigma": 0,  # or the last frame might wait for one more sample
         },
     ],
 )

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.geometry.unrolled import Motion, displace, rotate, subtract
-from se23_filter.core.measurements import equations
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.unrolled import (
+    Motion,
+    conjugate,
+    displace,
+    multiply,
+    rotate,
+    subtract,
+)
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.paper.aggregates import aggregate, confidences
 from se23_filter.core.types import NO_ROTATION, ZERO, Array, Indices, Mask, vector
@@ -29,7 +36,7 @@ class Consensus(NamedTuple):
 
 def find_consensus(sighting: Sighting) -> Consensus | None:
     """The best-supported pose, or None if the frame does not fix one."""
-    count = len(sighting.rows)
+    count = len(sighting.points)
     if count < 3 and not sighting.tags:
         return None
     best, best_support = None, 0
@@ -49,9 +56,16 @@ def find_consensus(sighting: Sighting) -> Consensus | None:
     return best if agreeing >= max(3, count / 4) or 2 * agreeing > count else None
 
 
+def misalignment(motion: Motion, consensus: Consensus) -> Array:
+    """The turn and the shift from an estimate's pose to the frame's."""
+    (attitude, position, _), (seen_attitude, seen_position, _) = motion, consensus.motion
+    turn = so3.log_quaternion(multiply(seen_attitude, conjugate(attitude)))
+    return np.concatenate([turn, subtract(seen_position, position)])
+
+
 def _candidates(sighting: Sighting) -> Iterator[Mask]:
     """Sets of landmarks whose mutual distances match the map's; then each whole tag alone."""
-    count, total = len(sighting.rows), len(sighting.lines)
+    count, total = len(sighting.points), len(sighting.lines)
     chosen = np.arange(0, count, -(-count // _MOST_COMPARED))
     matching = matching_pairs(sighting, chosen)
     np.fill_diagonal(matching, False)
@@ -92,7 +106,7 @@ def _clique(matching: Mask, seed: int) -> Mask:
 
 def _fit(sighting: Sighting, members: Mask) -> Consensus | None:
     """Fits a pose, drops the worst members or takes in all who agree, and fits again."""
-    count = len(sighting.rows)
+    count = len(sighting.points)
     for _ in range(_REFITS):
         if not members[:count].any():
             return None
@@ -117,9 +131,10 @@ def _least_squares(sighting: Sighting, members: Mask) -> tuple[Motion, Array, Ar
     x, y, z, w = sums.attitude_spectrum()[1][:, -1].tolist()
     seen_centroid = rotate((x, y, z, w), vector(sums.centroid - sums.position_error))
     motion: Motion = ((x, y, z, w), subtract(vector(sums.centroid), seen_centroid), ZERO)
-    whitened = equations.whitened(sighting, motion, motion[1])
+    residuals, jacobians = sighting.linearised(motion, motion[1])
     for _ in range(4):
-        information, pull = equations.normal(whitened, members.astype(float))
+        jacobian = jacobians[members].reshape(-1, 6)
+        information, pull = jacobian.T.dot(jacobian), residuals[members].ravel().dot(jacobian)
         strengths, axes = np.linalg.eigh(information)
         if strengths[0] <= 1e-14 * strengths[-1]:
             return None
@@ -128,5 +143,5 @@ def _least_squares(sighting: Sighting, members: Mask) -> tuple[Motion, Array, Ar
         if step.dot(pull) < 0.1:
             break
         motion = displace(motion, vector(step[:3]), vector(step[3:]), ZERO, motion[1])
-        whitened = equations.whitened(sighting, motion, motion[1])
-    return motion, covariance, equations.squared_residuals(whitened)
+        residuals, jacobians = sighting.linearised(motion, motion[1])
+    return motion, covariance, (residuals**2).sum(axis=1)

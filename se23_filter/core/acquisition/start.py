@@ -6,27 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core.acquisition.consensus import Consensus
+from se23_filter.core.acquisition.consensus import Consensus, misalignment
 from se23_filter.core.acquisition.evidence import Evidence
-from se23_filter.core.acquisition.screening import misalignment
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.unrolled import conjugate, multiply, rotate, scale
-from se23_filter.core.kalman.adaptation import NoiseLevel
-from se23_filter.core.kalman.state import (
-    ATTITUDE,
-    CALIBRATION,
-    DIMENSION,
+from se23_filter.core.kalman.blocks import (
+    IMU_CALIBRATION,
+    INERTIAL,
+    MOTION,
     POSE,
     VELOCITY,
-    Sample,
-    State,
+    Blocks,
 )
+from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Mode
 from se23_filter.core.types import Array, Quaternion, Vector, vector
 
 LEVEL_MAP_TILT = math.radians(2.0)  # sigma
 ANY_MAP_TILT = 0.3  # rad: sigma of "up" as a moving accelerometer gives it
+
 _WRONG_START = 0.2  # rad
 
 
@@ -40,10 +39,8 @@ def at_pose(stamp_ns: int, pose: Pose, recent: Sequence[Sample], parameters: Par
         initial.gyro_bias,
         initial.accel_bias,
         first_gravity(pose.quaternion_xyzw, recent, parameters),
-        first_covariance(parameters),
+        first_covariance(parameters, INERTIAL.blocks),
         pose.position,
-        (NoiseLevel(), NoiseLevel()),
-        None,
         Evidence(Mode.ACQUIRING, stamp_ns, stamp_ns, given=motion),
     )
 
@@ -60,20 +57,16 @@ def at_frame(
 def realigned(state: State, consensus: Consensus, parameters: Parameters) -> State:
     """The state moved to a frame's pose, with its velocity in doubt and its calibration kept."""
     attitude, position, _ = consensus.motion
-    velocity, doubt = state.motion[2], parameters.initial.velocity_sigma**2
-    unknown = state.covariance[VELOCITY, VELOCITY].trace()
-    if 9 * unknown > math.hypot(*velocity) ** 2:
+    velocity = state.motion[2]
+    if 9 * state.variance_of(VELOCITY) > math.hypot(*velocity) ** 2:
         velocity = parameters.initial.velocity
     else:  # a kidnapped robot keeps its speed in its own frame
         velocity = rotate(multiply(attitude, conjugate(state.motion[0])), velocity)
-    covariance = np.zeros((DIMENSION, DIMENSION))
-    covariance[POSE, POSE] = consensus.covariance
-    covariance[VELOCITY, VELOCITY] = doubt * np.eye(3)
-    covariance[CALIBRATION, CALIBRATION] = state.covariance[CALIBRATION, CALIBRATION]
+
+    state = state.with_covariance((VELOCITY,), first_covariance(parameters, (VELOCITY,)))
     return replace(
-        state,
+        state.with_covariance(POSE, consensus.covariance),
         motion=(attitude, position, velocity),
-        covariance=covariance,
         anchor=position,
         funnels=None,
         evidence=Evidence(Mode.ACQUIRING, state.stamp_ns, state.stamp_ns),
@@ -81,23 +74,27 @@ def realigned(state: State, consensus: Consensus, parameters: Parameters) -> Sta
 
 
 def doubting_calibration(state: State, recent: Sequence[Sample], parameters: Parameters) -> State:
-    """The state with its biases as free to move as at the start, and gravity found anew."""
-    covariance = state.covariance.copy()
-    covariance[CALIBRATION, CALIBRATION] = first_covariance(parameters)[CALIBRATION, CALIBRATION]
+    """The state with its biases as free to move as at the start, and gravity found anew.
+
+    The cameras and the landmarks go back to what was given.
+    """
+    state = state.without(set(state.layout.blocks) - set(INERTIAL.blocks))
+    state = state.with_covariance(IMU_CALIBRATION, first_covariance(parameters, IMU_CALIBRATION))
     gravity = first_gravity(state.motion[0], recent, parameters)
-    return replace(state, covariance=covariance, gravity=gravity)
+    return replace(state, gravity=gravity, cameras={}, last_seen={}, restraint=None)
 
 
 def keeping(state: State, learnt: State) -> State:
-    """A new start with the biases and gravity of an earlier state."""
-    covariance = state.covariance.copy()
-    covariance[CALIBRATION, CALIBRATION] = learnt.covariance[CALIBRATION, CALIBRATION]
+    """A new start with all that an earlier state had learnt of the sensors and the map."""
     return replace(
-        state,
-        gyro_bias=learnt.gyro_bias,
-        accel_bias=learnt.accel_bias,
-        gravity=learnt.gravity,
-        covariance=covariance,
+        learnt.with_covariance(MOTION, state.covariance_of(*MOTION)),
+        stamp_ns=state.stamp_ns,
+        motion=state.motion,
+        anchor=state.anchor,
+        evidence=state.evidence,
+        noise_levels=state.noise_levels,
+        funnels=None,
+        restraint=None,
     )
 
 
@@ -110,18 +107,17 @@ def judged(
     """
     given = state.evidence.given
     state = replace(state, evidence=state.evidence._replace(given=None, used_ns=state.stamp_ns))
-    if given is None or np.linalg.norm(misalignment(state, consensus)[ATTITUDE]) < _WRONG_START:
+    if given is None or np.linalg.norm(misalignment(state.motion, consensus)[:3]) < _WRONG_START:
         return state
-    covariance = first_covariance(parameters)
-    covariance[CALIBRATION, CALIBRATION] = state.covariance[CALIBRATION, CALIBRATION]
     gravity = state.gravity
     if not parameters.gravity.level_map:
         gravity = first_gravity(consensus.motion[0], recent, parameters)
-    return replace(state, motion=given, anchor=given[1], covariance=covariance, gravity=gravity)
+    state = state.with_covariance(MOTION, first_covariance(parameters, MOTION))
+    return replace(state, motion=given, anchor=given[1], gravity=gravity)
 
 
-def first_covariance(parameters: Parameters) -> Array:
-    """The doubt about a given state."""
+def first_covariance(parameters: Parameters, blocks: Blocks) -> Array:
+    """Of these blocks of a given state."""
     initial = parameters.initial
     sigmas = [
         initial.attitude_sigma,
@@ -131,7 +127,8 @@ def first_covariance(parameters: Parameters) -> Array:
         initial.accel_bias_sigma,
         LEVEL_MAP_TILT if parameters.gravity.level_map else ANY_MAP_TILT,
     ]
-    return np.diag(np.repeat(sigmas, 3) ** 2)
+    by_block = dict(zip(INERTIAL.blocks, sigmas, strict=True))
+    return np.diag(np.repeat([by_block[block] for block in blocks], 3) ** 2)
 
 
 def first_gravity(attitude: Quaternion, recent: Sequence[Sample], parameters: Parameters) -> Vector:

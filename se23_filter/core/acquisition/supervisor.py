@@ -4,7 +4,7 @@
     TRACKING --> ACQUIRING   three frames in a row agree on another pose, or rejections go on
                              for two seconds, or the covariance has outgrown linearisation
 
-The observer acquires. Riccati gains track in `hybrid`; the observer goes on in `observer`.
+The observer acquires. The Kalman update tracks in `hybrid`; the observer goes on in `observer`.
 """
 
 import math
@@ -14,32 +14,41 @@ from dataclasses import replace
 import numpy as np
 
 from se23_filter.core.acquisition import start
-from se23_filter.core.acquisition.consensus import LOOSEST_ATTITUDE, Consensus, find_consensus
+from se23_filter.core.acquisition.consensus import (
+    LOOSEST_ATTITUDE,
+    Consensus,
+    find_consensus,
+    misalignment,
+)
 from se23_filter.core.acquisition.evidence import CONTRADICTIONS_TO_REACQUIRE, LEAST_TAG_CREDIT
 from se23_filter.core.acquisition.screening import (
+    Verdict,
     as_rival,
-    flipped_rows,
+    flipped_tags,
+    gate,
     is_surprising,
-    misalignment,
     screen,
 )
 from se23_filter.core.estimator import Fusion
 from se23_filter.core.geometry import unrolled
-from se23_filter.core.kalman import riccati
-from se23_filter.core.kalman.covariance import widened
-from se23_filter.core.kalman.state import ATTITUDE, POSITION, Sample, State
-from se23_filter.core.measurements import equations
-from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.kalman.blocks import ATTITUDE, MOTION, POSE, POSITION, VELOCITY
+from se23_filter.core.kalman.restraint import restraint
+from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.kalman.update import learn_imu_noise, update
+from se23_filter.core.measurements import camera, frame, landmark_states
+from se23_filter.core.measurements.detections import Detections, Kind
 from se23_filter.core.paper import observer
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Mode
-from se23_filter.core.types import Mask
+from se23_filter.core.types import Array, Mask
 
 TRACKABLE_ATTITUDE = 0.15  # rad: within this, linearising is sound
 UNTRACKABLE_POSITION = 1e3  # m
 NEAR_POSITION = 0.1  # m
 FASTEST = 100.0  # m/s
 RELAPSE_NS = 5_000_000_000  # lost again this soon, the calibration itself is suspect
+
+Recent = Sequence[Sample]
 
 
 class Supervisor:
@@ -51,115 +60,198 @@ class Supervisor:
         self._parameters = parameters
         self._hybrid = parameters.estimator == "hybrid"
 
-    def fuse(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
+    def begin(self, stamp_ns: int, detections: Detections, recent: Recent) -> State | None:
+        """The state where a first frame puts it, if that fixes a pose."""
+        if not (consensus := _consensus(None, detections)):
+            return None
+        state = start.at_frame(stamp_ns, consensus, recent, self._parameters)
+        return self._seen_by(state, detections, recent)
+
+    def fuse(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
         """The state after a frame."""
+        if self._hybrid and (detections.mounting.is_camera or detections.rays):
+            prior = camera.noting(prior, detections, recent, self._parameters.imu)
+        fusion = self._route(prior, detections, recent)
+        if fusion.state.cameras:
+            fusion.state.restraint = restraint(fusion.state)
+        return fusion
+
+    def _route(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
         if prior.evidence.mode is Mode.TRACKING:
             if not _has_drifted_off(prior):
-                return self._track(prior, sighting, recent)
-            if consensus := find_consensus(sighting):
-                return self._reacquire(prior, sighting, consensus, recent)
-            return self._track(_lost(prior), sighting, recent)
-
-        consensus = find_consensus(sighting)
+                return self._track(prior, detections, recent)
+            if consensus := _consensus(prior, detections):
+                return self._reacquire(prior, detections, consensus, recent)
+            return self._track(_lost(prior), detections, recent)
+        consensus = _consensus(prior, detections)
         if consensus and prior.evidence.given:
-            prior = start.judged(prior, consensus, recent, self._parameters)
+            prior = camera.restarted(start.judged(prior, consensus, recent, self._parameters))
         # Once a frame has agreed, one that does not may be the odd one out: the gate decides.
-        elif not consensus or (prior.evidence.agreements and _is_odd(prior, sighting, consensus)):
-            return self._track(prior, sighting, recent)
-        return self._acquire(prior, sighting, consensus)
+        elif not consensus or (prior.evidence.agreements and _is_odd(prior, detections, consensus)):
+            return self._track(prior, detections, recent)
+        return self._acquire(prior, detections, consensus)
 
-    def _track(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
+    def _track(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
         """Screens a frame against the estimate, and corrects with what passes."""
         now_ns, evidence = prior.stamp_ns, prior.evidence
-        whitened = equations.whitened(sighting, prior.motion, prior.anchor)
-        trust, other_pose, doubtful = screen(prior, sighting, whitened)
+        if self._hybrid:
+            prior = landmark_states.holding(prior, detections)
+        verdict = screen(prior, detections)
+        trust, other_pose, doubtful = verdict.trust, verdict.other_pose, verdict.doubtful
         rival = as_rival(prior, other_pose) if other_pose else None
         if other_pose and rival and rival.frames >= CONTRADICTIONS_TO_REACQUIRE:
             if evidence.mode is Mode.ACQUIRING:  # no jump: it is the velocity that is wrong
-                return self._acquire(_lost(prior), sighting, other_pose)
-            return self._reacquire(prior, sighting, other_pose, recent)
-        if sighting.tags and (trust is None or trust[sighting.tags].any()):
-            agreed = trust is None or bool(trust[len(sighting.rows) :].any())
+                return self._acquire(_lost(prior), detections, other_pose)
+            return self._reacquire(prior, detections, other_pose, recent)
+        if (
+            len(detections.sizes)
+            and (agreed := _orientations_agree(detections, verdict)) is not None
+        ):
             evidence = evidence.credited(agreed=agreed)
-            if evidence.tag_credit < LEAST_TAG_CREDIT and (flipped := find_consensus(sighting)):
-                return self._reacquire(prior, sighting, flipped, recent)
-
+            if evidence.tag_credit < LEAST_TAG_CREDIT and (mirror := _consensus(prior, detections)):
+                return self._reacquire(prior, detections, mirror, recent)
         if trust is not None:
             if evidence.is_out_of_patience(now_ns) and (doubtful or not trust.any()):
-                return Fusion(self._opened_up(prior, sighting), np.zeros_like(trust))
+                return Fusion(self._opened_up(prior, detections), np.zeros_like(trust))
             if not trust.any():
-                evidence = evidence.rejected(now_ns, rival)
-                return Fusion(replace(prior, evidence=evidence), trust)
+                return Fusion(replace(prior, evidence=evidence.rejected(now_ns, rival)), trust)
 
         tracking = evidence.mode is Mode.TRACKING
         if self._hybrid:
-            adapt = tracking and self._parameters.imu.adapt_noise
-            state = riccati.correct(prior, sighting, whitened, trust, tracking, adapt)
+            state = self._update(prior, detections, verdict, tracking=tracking)
         else:
-            used = np.ones(len(whitened), dtype=bool) if trust is None else trust > 0
-            state = self._observe(prior, sighting, used)
+            used = np.ones(len(detections.rows), dtype=bool) if trust is None else trust > 0
+            used = np.concatenate([used, used[verdict.detections.sighting.tags]])
+            state = self._observe(prior, verdict.detections, used)
         firm = tracking or _is_firm(state)
         state.evidence = evidence.used(now_ns, agreed=True, doubtful=doubtful, firm=firm)
         return Fusion(state, trust)
 
-    def _acquire(self, prior: State, sighting: Sighting, consensus: Consensus) -> Fusion:
+    def _update(
+        self, prior: State, given: Detections, verdict: Verdict, *, tracking: bool
+    ) -> State:
+        """Until it tracks, only the motion is corrected and nothing is learnt."""
+        detections, equations, trust = verdict[:3]
+        correction = update(
+            prior,
+            equations,
+            trust,
+            lambda state: frame.equations(state, detections),
+            None if tracking else MOTION,
+        )
+        state = correction.state
+        if tracking:
+            if self._parameters.imu.adapt_noise:
+                learn_imu_noise(prior, correction, lasting=frame.has_lasting_errors(prior, given))
+            if given.rays:
+                misfits = detections.kinds.count(Kind.POSE) - given.kinds.count(Kind.POSE)
+                state = frame.learn_corner_noise(correction, detections, trust, misfits)
+        return camera.after_correction(prior, state)
+
+    def _acquire(self, prior: State, detections: Detections, consensus: Consensus) -> Fusion:
         """The observer takes the frame's consensus, however far from the estimate it is."""
-        offset, variances = misalignment(prior, consensus), consensus.covariance.diagonal()
-        turn, shift = math.hypot(*offset[ATTITUDE]), math.hypot(*offset[POSITION])
-        agreed = turn < TRACKABLE_ATTITUDE + 3 * math.sqrt(variances[ATTITUDE].sum())
+        offset, variances = misalignment(prior.motion, consensus), consensus.covariance.diagonal()
+        turn, shift = math.hypot(*offset[:3]), math.hypot(*offset[3:])
+        agreed = turn < TRACKABLE_ATTITUDE + 3 * math.sqrt(variances[:3].sum())
         if not self._hybrid:  # no quicker estimator follows, so the position has to be near too
-            agreed &= shift < NEAR_POSITION + 3 * math.sqrt(variances[POSITION].sum())
-        if is_surprising(prior, consensus):
+            agreed &= shift < NEAR_POSITION + 3 * math.sqrt(variances[3:].sum())
+        if is_surprising(prior, consensus, camera.view(prior, detections).variables):
             interval = prior.evidence.interval_until(prior.stamp_ns)
             speed = min(shift / interval, FASTEST) if interval else 0.0
-            prior = replace(prior, covariance=widened(prior.covariance, turn, shift, speed))
+            prior = prior.widened({ATTITUDE: turn, POSITION: shift, VELOCITY: speed})
             agreed = False
-        state = self._observe(prior, sighting, consensus.inliers)
-        firm = _is_firm(state)
+
+        state = camera.after_correction(prior, self._observe(prior, detections, consensus.inliers))
         state.evidence = prior.evidence.used(
-            prior.stamp_ns, agreed=agreed, doubtful=False, firm=firm
+            prior.stamp_ns, agreed=agreed, doubtful=False, firm=_is_firm(state)
         )
-        return Fusion(state, consensus.inliers.astype(float))
+        trust = consensus.inliers[: len(detections.rows)].astype(float)
+        if self._hybrid and state.evidence.mode is Mode.TRACKING:
+            state = _handed_over(state, detections, trust)
+        return Fusion(state, trust)
 
     def _reacquire(
-        self, prior: State, sighting: Sighting, consensus: Consensus, recent: Sequence[Sample]
+        self, prior: State, detections: Detections, consensus: Consensus, recent: Recent
     ) -> Fusion:
         """In `hybrid` the observer starts again from the frame's pose; alone, it flows there."""
         if not self._hybrid:
-            return self._acquire(_lost(prior), sighting, consensus)
+            return self._acquire(_lost(prior), detections, consensus)
         state = start.realigned(prior, consensus, self._parameters)
         if prior.stamp_ns - prior.evidence.since_ns < RELAPSE_NS:
             state = start.doubting_calibration(state, recent, self._parameters)
-        return self._acquire(state, sighting, consensus)
+            if prior.cameras and (as_given := _consensus(None, detections)):
+                consensus, state = as_given, start.realigned(state, as_given, self._parameters)
+        return self._acquire(self._seen_by(state, detections, recent), detections, consensus)
 
-    def _observe(self, prior: State, sighting: Sighting, used: Mask) -> State:
+    def _seen_by(self, state: State, detections: Detections, recent: Recent) -> State:
+        """A pose that was taken from a frame is wrong by as much as the camera's calibration is."""
+        if not (self._hybrid and detections.mounting.is_camera):
+            return state
+        state = camera.noting(camera.restarted(state), detections, recent, self._parameters.imu)
+        blocks, jacobian = camera.view(state, detections).variables
+        if jacobian is None:
+            return state
+        return state.mixed(POSE, blocks[len(POSE) :], -jacobian[:, 6:])
+
+    def _observe(self, prior: State, detections: Detections, used: Mask) -> State:
         interval = prior.evidence.interval_until(prior.stamp_ns) if prior.funnels else 0.0
-        return observer.correct(prior, sighting, used, interval, self._parameters, not self._hybrid)
+        sighting, pose = frame.sighting(prior, detections), camera.view(prior, detections).variables
+        calibrate = not self._hybrid
+        return observer.correct(prior, sighting, used, interval, self._parameters, calibrate, pose)
 
-    def _opened_up(self, state: State, sighting: Sighting) -> State:
-        """The state with enough doubt that frames like this one will pass."""
-        shift = math.sqrt(
-            equations.squared_residuals(equations.plain(sighting, state.motion, state.anchor)).max()
-        )
+    def _opened_up(self, state: State, detections: Detections) -> State:
+        """The state with enough uncertainty that frames like this one will pass."""
+        sighting = frame.sighting(state, detections)
+        seen = sighting.points.dot(unrolled.matrix(state.motion[0]).T) + state.motion[1]
+        shift = np.linalg.norm(sighting.landmarks - seen, axis=1).max()
         speed = self._parameters.initial.velocity_sigma
-        covariance = widened(state.covariance, LOOSEST_ATTITUDE, shift, speed)
-        return _lost(replace(state, covariance=covariance))
+        return _lost(state.widened({ATTITUDE: LOOSEST_ATTITUDE, POSITION: shift, VELOCITY: speed}))
+
+
+def _handed_over(state: State, detections: Detections, trust: Array) -> State:
+    """The observer took the map's errors for noise, which they are not: they are the same in
+    every frame. So its pose serves only as a first guess for an update that holds the landmarks.
+    """
+    if detections.map_sigmas is None:
+        return state
+    sigmas = {ATTITUDE: TRACKABLE_ATTITUDE, POSITION: 20 * detections.map_sigmas[:, :3].max()}
+    prior = landmark_states.holding(state.widened(sigmas), detections)
+    equations = frame.equations(prior, detections)
+    trust = trust * gate(prior, equations)[0]
+    if not trust.any():
+        return state
+    return update(prior, equations, trust, lambda state: frame.equations(state, detections)).state
+
+
+def _consensus(state: State | None, detections: Detections) -> Consensus | None:
+    return find_consensus(frame.sighting(state, detections))
+
+
+def _orientations_agree(given: Detections, verdict: Verdict) -> bool | None:
+    """Whether any tag's orientation fits the estimate; None if no tag's position does."""
+    fits = [
+        bool(taken) and (verdict.flipped is None or not verdict.flipped[index])
+        for index, (kind, taken) in enumerate(
+            zip(given.kinds, verdict.detections.kinds, strict=True)
+        )
+        if kind and (verdict.trust is None or verdict.trust[index])
+    ]
+    return any(fits) if fits else None
 
 
 def _lost(state: State) -> State:
     return replace(state, evidence=state.evidence.lost(state.stamp_ns))
 
 
-def _is_odd(state: State, sighting: Sighting, consensus: Consensus) -> bool:
-    return is_surprising(state, consensus) or bool(flipped_rows(state, sighting))
+def _is_odd(state: State, detections: Detections, consensus: Consensus) -> bool:
+    pose = camera.view(state, detections).variables
+    return is_surprising(state, consensus, pose) or flipped_tags(state, detections) is not None
 
 
 def _is_firm(state: State) -> bool:
-    return bool(state.covariance.diagonal()[ATTITUDE].max() < TRACKABLE_ATTITUDE**2)
+    return bool(state.covariance_of(ATTITUDE).diagonal().max() < TRACKABLE_ATTITUDE**2)
 
 
 def _has_drifted_off(state: State) -> bool:
-    variance = state.covariance.item
-    attitude = variance(0, 0) + variance(1, 1) + variance(2, 2)
-    position = variance(3, 3) + variance(4, 4) + variance(5, 5)
-    return bool(attitude > LOOSEST_ATTITUDE**2 or position > UNTRACKABLE_POSITION**2)
+    attitude, position = state.variance_of(ATTITUDE), state.variance_of(POSITION)
+    return attitude > LOOSEST_ATTITUDE**2 or position > UNTRACKABLE_POSITION**2

@@ -2,21 +2,25 @@
 
 from bisect import bisect_left
 from collections import Counter, deque
-from collections.abc import Sequence
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from se23_filter.core.estimator import Fusion
+from se23_filter.core.inputs import Frame
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap, canonical_id
+from se23_filter.core.measurements import frame
+from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.intake import listed
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.status import Counts, Mode, Status
 from se23_filter.core.types import NANOSECOND, LandmarkId
 
 WINDOW_NS = 5_000_000_000
 LONG_WINDOW_NS = 30_000_000_000  # for what happens only now and then
+_VIEW_INTERVAL_NS = 500_000_000  # so that their errors are independent
 _LONGEST_HANDOVER_NS = 500_000_000
 
 
@@ -25,14 +29,19 @@ class Arrival(NamedTuple):
 
     now_ns: int
     stamp_ns: int
-    sighting: Sighting | None
+    detections: Detections | None
 
 
 class Fused(NamedTuple):
-    """A frame in the IMU's axes, and the state on one side of it."""
+    """A frame, and the state on one side of it."""
 
-    sighting: Sighting
+    detections: Detections
     state: State
+
+    @property
+    def sighting(self) -> Sighting:
+        """In the IMU's axes."""
+        return frame.sighting(self.state, self.detections)
 
 
 class Monitor:
@@ -48,6 +57,8 @@ class Monitor:
         self._imu_faults: deque[tuple[int, str]] = deque(maxlen=1000)  # time, finding's code
         self._losses: deque[tuple[int, list[LandmarkId]]] = deque(maxlen=60)
         self._handovers: deque[tuple[Fused, Fused]] = deque(maxlen=12)
+        self._dropped: deque[tuple[int, Counter[str], Frame]] = deque(maxlen=60)
+        self._views: deque[Fused] = deque(maxlen=30)
         self._last_sparse: Fused | None = None
         self.acquiring_since_ns: int | None = None
 
@@ -56,13 +67,17 @@ class Monitor:
         """The IMU's time."""
         return self.samples[-1].stamp_ns if self.samples else 0
 
-    def note_frame(self, stamp_ns: int, sighting: Sighting | None) -> None:
+    def note_frame(self, stamp_ns: int, detections: Detections | None) -> None:
         if self.samples:
-            self._arrivals.append(Arrival(self.samples[-1].stamp_ns, stamp_ns, sighting))
+            self._arrivals.append(Arrival(self.samples[-1].stamp_ns, stamp_ns, detections))
 
-    def note_unknown(self, ids: Sequence[LandmarkId], landmarks: LandmarkMap) -> None:
-        unknown = (canonical_id(name) for name in ids if landmarks.row(name) is None)
-        self._unknown.extend((self.now_ns, name) for name in unknown)
+    def note_dropped(self, dropped: Counter[str], given: Frame, landmarks: LandmarkMap) -> None:
+        for name, count in dropped.items():
+            self.counts[name] += count
+        self._dropped.append((self.now_ns, dropped, given))
+        if dropped["landmarks_unknown"]:
+            unknown = (name for name in listed(given.ids) if landmarks.row(name) is None)
+            self._unknown.extend((self.now_ns, canonical_id(name)) for name in unknown)
 
     def note_imu_fault(self, code: str) -> None:
         self._imu_faults.append((self.now_ns, code))
@@ -74,12 +89,14 @@ class Monitor:
         if self.samples:
             self._gaps.append((end_ns, (end_ns - self.now_ns) * NANOSECOND))
 
-    def note_fusion(self, sighting: Sighting, before: State | None, fusion: Fusion | None) -> None:
+    def note_fusion(
+        self, detections: Detections, before: State | None, fusion: Fusion | None
+    ) -> None:
         if fusion is None:
             self.counts["frames_before_start"] += 1
             return
-        (after, trust), count = fusion, len(sighting.rows)
-        used = count if trust is None else int(np.count_nonzero(trust[:count]))
+        (after, trust), count = fusion, len(detections.rows)
+        used = count if trust is None else int(np.count_nonzero(trust))
         self.counts["frames"] += 1
         self.counts["landmarks_used"] += used
         self.counts["landmarks_rejected"] += count - used
@@ -90,18 +107,27 @@ class Monitor:
             self.acquiring_since_ns = after.stamp_ns
         if before is None:
             return
+        if self.acquiring_since_ns is None and detections.map_sigmas is None:
+            self._note_view(detections, after)
         if count < 3:
-            self._note_sparse(Fused(sighting, before), after)
+            self._note_sparse(Fused(detections, before), after)
         if before.evidence.mode is Mode.TRACKING and after.evidence.mode is Mode.ACQUIRING:
             self.counts["reacquisitions"] += 1
             if before.stamp_ns - before.evidence.used_ns < _LONGEST_HANDOVER_NS:  # no blackout
-                self._losses.append((after.stamp_ns, sighting.ids))
+                self._losses.append((after.stamp_ns, detections.ids))
         if before.funnels and before.funnels is not after.funnels:
             self.counts["funnel_reopenings"] += 1
 
+    def _note_view(self, detections: Detections, state: State) -> None:
+        views = self._views
+        if views and views[-1].detections.map is not detections.map:
+            views.clear()
+        if not views or state.stamp_ns - views[-1].state.stamp_ns >= _VIEW_INTERVAL_NS:
+            views.append(Fused(detections, state))
+
     def _note_sparse(self, fused: Fused, after: State) -> None:
-        last, self._last_sparse = self._last_sparse, Fused(fused.sighting, after)
-        if last and last.sighting.ids[0] != fused.sighting.ids[0]:
+        last, self._last_sparse = self._last_sparse, Fused(fused.detections, after)
+        if last and last.detections.rows[0] != fused.detections.rows[0]:
             step_ns = after.stamp_ns - last.state.stamp_ns
             if 0 <= step_ns <= _LONGEST_HANDOVER_NS:
                 self._handovers.append((last, fused))
@@ -130,6 +156,14 @@ class Monitor:
 
     def recent_unknown_ids(self) -> list[LandmarkId]:
         return list({name: None for when_ns, name in self._unknown if self._is_recent(when_ns)})
+
+    def recent_drops(self) -> list[tuple[Counter[str], Frame]]:
+        """The frames that lost measurements before they were fused, with the counts of why."""
+        return [(why, given) for when_ns, why, given in self._dropped if self._is_recent(when_ns)]
+
+    def recent_views(self) -> list[Fused]:
+        """Some frames of an exact map while tracking, each with the state after it."""
+        return [view for view in self._views if self.now_ns - view.state.stamp_ns <= LONG_WINDOW_NS]
 
     def recent_imu_faults(self) -> Counter[str]:
         return Counter(code for when_ns, code in self._imu_faults if self._is_recent(when_ns))

@@ -38,7 +38,7 @@ def causes(window: Window, *, imu_is_sound: bool) -> Iterator[Finding]:
 def _within_frames(window: Window) -> list[float]:
     ratios: list[float] = []
     for sighting in window.sightings:
-        count = min(len(sighting.rows), _MOST_COMPARED)
+        count = min(len(sighting.points), _MOST_COMPARED)
         mapped, seen = distances(sighting.landmarks[:count]), distances(sighting.points[:count])
         variances = sighting.variances[:count]
         telling = np.triu(mapped**2 > 100 * (variances + variances[:, None]))

@@ -27,7 +27,7 @@ def causes(window: Window) -> Iterator[Finding]:
     """Frames that are dropped for their stamps, or that come too seldom."""
     cameras: dict[str, list[Arrival]] = {}
     for arrival in window.arrivals:
-        frame_id = arrival.sighting.frame_id if arrival.sighting else ""
+        frame_id = arrival.detections.frame_id if arrival.detections else ""
         cameras.setdefault(frame_id, []).append(arrival)
     found = {each.code: each for arrivals in cameras.values() for each in _lag(window, arrivals)}
     yield from found.values()

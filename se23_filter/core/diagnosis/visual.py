@@ -18,8 +18,9 @@ def causes(window: Window) -> Iterator[Finding]:
             "Features arrive, but there is no map.",
             "Give a map file, or publish the landmarks topic.",
         )
+    yield from _bad_corners(window)
     mountings = window.mountings
-    frames = {arrival.sighting.frame_id for arrival in window.arrivals if arrival.sighting}
+    frames = {arrival.detections.frame_id for arrival in window.arrivals if arrival.detections}
     for frame in sorted(frames):
         if mountings.sensor_in_imu(frame) is None:
             yield Finding(
@@ -29,6 +30,26 @@ def causes(window: Window) -> Iterator[Finding]:
                 "Publish it on /tf_static, or set camera.frame, camera.position and "
                 "camera.quaternion_xyzw.",
             )
+
+
+def _bad_corners(window: Window) -> Iterator[Finding]:
+    drops = window.monitor.recent_drops()
+    used = sum(window.monitor.recent_outcomes())
+    for code in ("corners_outside", "corners_degenerate", "corners_no_size"):
+        frames = [given for why, given in drops if why[code]]
+        count = sum(why[code] for why, _ in drops)
+        if not (count > 0.02 * used and (lens := frames[-1].intrinsics)):
+            continue
+        if code == "corners_outside":
+            fault = f"have a corner outside the calibrated image of {lens.width} x {lens.height}"
+            advice = "Use the intrinsics of this camera at the resolution that it runs at."
+        elif code == "corners_degenerate":
+            fault = "have corners that are not a convex quadrilateral in the right order"
+            advice = "Give them as top-left, top-right, bottom-right and bottom-left."
+        else:
+            fault = "have no size in the map"
+            advice = "Give the edge of the black square as size in the map, or as map.tag_size."
+        yield Finding(code, f"{count} recent tags {fault}, and were dropped.", advice)
 
 
 def symptoms(window: Window) -> Iterator[Finding]:
@@ -63,7 +84,7 @@ def symptoms(window: Window) -> Iterator[Finding]:
             "Use the default gains. The paper's can stay metres off unless funnel.delta is 2.",
         )
     elif mode is not Mode.TRACKING and len(window.arrivals) >= 10 and not window.attitudes:
-        most = max((len(sighting.rows) for sighting in window.sightings), default=0)
+        most = max((len(sighting.points) for sighting in window.sightings), default=0)
         why = "the landmarks lie in a line, are too close together, or do not match the map"
         if most == 0:
             why = "they are empty, their ids are unknown, or their values are not finite"

@@ -56,9 +56,9 @@ class Window:
     @cached_property
     def sightings(self) -> list[Sighting]:
         """A few of the frames, spread over the window, each in its sensor's frame."""
-        usable = [arrival.sighting for arrival in self.arrivals if arrival.sighting]
+        usable = [arrival.detections for arrival in self.arrivals if arrival.detections]
         wanted = _FRAMES_WHEN_WELL if self.is_well else _FRAMES
-        return usable[:: -(-len(usable) // wanted) or 1]
+        return [each.sighting for each in usable[:: -(-len(usable) // wanted) or 1]]
 
     @cached_property
     def attitudes(self) -> list[tuple[float, Quaternion]]:

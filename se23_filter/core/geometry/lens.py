@@ -29,7 +29,7 @@ MODELS = {
 }
 _NEWTON_STEPS = 20
 _CONVERGED = 1e-5  # a step this small leaves an error of about its square
-_BORDER = 2.0  # px: a refined corner may lie a little outside the image
+_BORDER = 0.1  # of the image: a detector extends the edges of a tag that is partly outside it
 
 
 class Rays(NamedTuple):
@@ -79,9 +79,9 @@ class Intrinsics:
         object.__setattr__(self, "distortion", distortion)
 
     def contains(self, pixels: Array) -> Mask:
-        """Which pixels lie in the image."""
+        """Which pixels lie in the image, or within a border about it."""
         middle = (self.width - 1) / 2, (self.height - 1) / 2
-        inside: Mask = np.abs(pixels - middle) <= np.add(middle, _BORDER)
+        inside: Mask = np.abs(pixels - middle) <= np.multiply(middle, 1 + 2 * _BORDER)
         return inside[..., 0] & inside[..., 1]
 
     def project(self, points: ArrayLike) -> Array:

@@ -170,30 +170,3 @@ def displace(motion: Motion, turn: Vector, shift: Vector, push: Vector, anchor: 
         moved(position, subtract(position, anchor), shift),
         moved(velocity, velocity, push),
     )
-
-
-def transition_terms(
-    first: Motion, last: Motion, anchor: Vector, gravity: Vector, dt: float
-) -> tuple[float, ...]:
-    """The numbers in the error's transition matrix, in the order that `covariance` names them."""
-    (ax, ay, az, aw), _, (ux, uy, uz) = first
-    (bx, by, bz, bw), (px, py, pz), (vx, vy, vz) = last
-    sign = 1.0 if ax * bx + ay * by + az * bz + aw * bw > 0.0 else -1.0
-    x, y, z, w = ax + sign * bx, ay + sign * by, az + sign * bz, aw + sign * bw
-    length = math.hypot(x, y, z, w)
-    (a, b, c), (d, e, f), (g, h, i) = rows((x / length, y / length, z / length, w / length))
-    a, b, c, d, e, f, g, h, i = a*dt, b*dt, c*dt, d*dt, e*dt, f*dt, g*dt, h*dt, i*dt  # fmt: skip
-    gx, gy, gz = gravity[0] * dt, gravity[1] * dt, gravity[2] * dt
-    x, y, z = 0.5 * (ux + vx + gx), 0.5 * (uy + vy + gy), 0.5 * (uz + vz + gz)
-    half = 0.5 * dt
-    fx, fy, fz = gx * half, gy * half, gz * half
-    return (
-        a, b, c, d, e, f, g, h, i,
-        a*half, b*half, c*half, d*half, e*half, f*half, g*half, h*half, i*half,
-        y*g - z*d, y*h - z*e, y*i - z*f,
-        z*a - x*g, z*b - x*h, z*c - x*i,
-        x*d - y*a, x*e - y*b, x*f - y*c,
-        gx, gy, gz,
-        fx, fy, fz,
-        fx - (px - anchor[0]), fy - (py - anchor[1]), fz - (pz - anchor[2]),
-    )  # fmt: skip

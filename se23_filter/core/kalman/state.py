@@ -1,40 +1,20 @@
 """What the estimators know at one instant. A state in the history is never changed."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from se23_filter.core.acquisition.evidence import Evidence
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.unrolled import Motion
-from se23_filter.core.kalman.adaptation import NoiseLevel
+from se23_filter.core.kalman.blocks import INERTIAL, Block, Blocks, Layout
+from se23_filter.core.kalman.noise_learning import CornerNoise, NoiseLevel
 from se23_filter.core.paper.funnel import Funnels
+from se23_filter.core.stream.mountings import Mounting
 from se23_filter.core.types import Array, Vector
-
-# The error is right-invariant, and taken about an anchor c near the robot so that the map's
-# origin does not matter:  R = exp(phi) R^,  P - c = exp(phi) (P^ - c) + rho,
-# V = exp(phi) V^ + nu,  b = b^ + db,  g = exp(psi) g^.
-ATTITUDE, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS, TILT = (
-    slice(start, start + 3) for start in range(0, 18, 3)
-)
-POSE = slice(0, 6)
-MOTION = slice(0, 9)
-BIASES = slice(9, 15)
-CALIBRATION = slice(9, 18)  # biases and tilt: slow to learn, and kept through a loss
-DIMENSION = 18
-
-
-@dataclass(slots=True, eq=False)
-class State:
-    """The IMU's motion in the map, its biases, gravity, and the covariance of their error."""
-
-    stamp_ns: int
-    motion: Motion
-    gyro_bias: Vector
-    accel_bias: Vector
-    gravity: Vector
-    covariance: Array
-    anchor: Vector
-    noise_levels: tuple[NoiseLevel, NoiseLevel]  # of the gyro and the accelerometer
-    funnels: Funnels | None
-    evidence: Evidence
 
 
 @dataclass(slots=True)
@@ -45,3 +25,117 @@ class Sample:
     gyro: Vector
     accel: Vector
     period_ns: float  # the IMU's usual step, which turns a noise density into this sample's
+
+
+class CameraNotes(NamedTuple):
+    """What is remembered of a camera besides its blocks."""
+
+    mounting: Mounting  # as given: the blocks are corrections to it
+    blocks: Blocks  # those that are estimated
+    rate: Vector  # the IMU's twist in its own axes, with its noise taken out
+    speed: Vector
+    stamp_ns: int  # of the last camera frame
+    fused_ns: int  # the IMU's time that it was fused at
+    corner_noise: CornerNoise
+
+
+class Restraint(NamedTuple):
+    """From the filter's estimate to the reported one. See `restraint`."""
+
+    imu: Pose  # the reported IMU in the estimated one
+    error: Array  # the same step, in every block
+
+
+@dataclass(slots=True, eq=False)
+class State:
+    """The IMU's motion in the map, its biases, gravity, further blocks, and their covariance."""
+
+    stamp_ns: int
+    motion: Motion
+    gyro_bias: Vector
+    accel_bias: Vector
+    gravity: Vector
+    covariance: Array
+    anchor: Vector
+    evidence: Evidence
+    noise_levels: tuple[NoiseLevel, NoiseLevel] = (NoiseLevel(), NoiseLevel())  # gyro, accel
+    funnels: Funnels | None = None
+    layout: Layout = INERTIAL
+    values: Array = field(default_factory=lambda: np.zeros(INERTIAL.size))  # of further blocks
+    cameras: Mapping[str, CameraNotes] = field(default_factory=dict)
+    last_seen: Mapping[Block, int] = field(default_factory=dict)  # of the landmarks held
+    restraint: Restraint | None = None
+
+    def copy(self) -> "State":
+        """One whose fields may be set, until it is handed on. Its arrays are shared."""
+        return State(
+            self.stamp_ns,
+            self.motion,
+            self.gyro_bias,
+            self.accel_bias,
+            self.gravity,
+            self.covariance,
+            self.anchor,
+            self.evidence,
+            self.noise_levels,
+            self.funnels,
+            self.layout,
+            self.values,
+            self.cameras,
+            self.last_seen,
+            self.restraint,
+        )
+
+    def value_of(self, block: Block) -> Array:
+        """A further block's estimate; zero if it is not estimated."""
+        held = block in self.layout
+        return self.values[self.layout.span(block)] if held else np.zeros(block.size)
+
+    def covariance_of(self, *blocks: Block) -> Array:
+        place = self.layout.place(blocks)
+        return self.covariance[place][:, place]
+
+    def variance_of(self, block: Block) -> float:
+        """Summed over the block's axes."""
+        return float(sum(self.covariance.diagonal()[self.layout.span(block)].tolist()))
+
+    def with_covariance(self, blocks: Blocks, covariance: Array) -> "State":
+        """The state with these blocks' errors made independent of all others."""
+        state, rows = self.copy(), self.layout.indices(blocks)
+        state.covariance = self.covariance.copy()
+        state.covariance[rows] = state.covariance[:, rows] = 0.0
+        state.covariance[np.ix_(rows, rows)] = covariance
+        return state
+
+    def widened(self, sigmas: Mapping[Block, ArrayLike]) -> "State":
+        """The state with independent errors of these standard deviations added."""
+        state, added = self.copy(), np.zeros(self.layout.size)
+        for block, sigma in sigmas.items():
+            added[self.layout.span(block)] = np.square(sigma)
+        state.covariance = self.covariance + np.diag(added)
+        return state
+
+    def mixed(self, targets: Blocks, sources: Blocks, matrix: Array) -> "State":
+        """The state after  error[targets] += matrix error[sources]."""
+        state, target, source = self.copy(), *map(self.layout.indices, (targets, sources))
+        state.covariance = covariance = self.covariance.copy()
+        covariance[target] += matrix @ covariance[source]
+        covariance[:, target] += covariance[:, source] @ matrix.T
+        return state
+
+    def with_blocks(self, blocks: Sequence[Block], values: ArrayLike, covariance: Array) -> "State":
+        """The state with further blocks, whose errors are independent of those so far."""
+        state, size = self.copy(), self.layout.size
+        state.layout = Layout((*self.layout.blocks, *blocks))
+        state.values = np.append(self.values, values)
+        state.covariance = np.zeros((state.layout.size, state.layout.size))
+        state.covariance[:size, :size], state.covariance[size:, size:] = self.covariance, covariance
+        return state
+
+    def without(self, blocks: Collection[Block]) -> "State":
+        """The state with these blocks marginalised out."""
+        state = self.copy()
+        state.layout = Layout(block for block in self.layout.blocks if block not in blocks)
+        kept = self.layout.indices(state.layout.blocks)
+        state.values, state.covariance = self.values[kept], self.covariance[kept].take(kept, 1)
+        return state

@@ -1,6 +1,5 @@
-"""From a frame as it was given to a sighting: checked, matched to the map, given its noise."""
+"""From a frame as it was given to detections: checked, matched to the map, given their noise."""
 
-import math
 from collections import Counter
 from collections.abc import Collection
 
@@ -8,63 +7,75 @@ import numpy as np
 
 from se23_filter.core import limits
 from se23_filter.core.errors import InputError
-from se23_filter.core.geometry.unrolled import conjugate, multiply, rotate
+from se23_filter.core.geometry import square
+from se23_filter.core.geometry.lens import Intrinsics, Rays
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.measurements import noise
-from se23_filter.core.measurements.sighting import Sighting
-from se23_filter.core.parameters import Noise
+from se23_filter.core.measurements import noise, tag
+from se23_filter.core.measurements.detections import Detections, Kind, Poses
+from se23_filter.core.measurements.landmark_states import block_size, map_sigmas
+from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Counts
-from se23_filter.core.types import Array, LandmarkId, Quaternion
+from se23_filter.core.types import Array, LandmarkId, Mask
 
-_NEAREST = 1e-9  # m: keeps a line of sight from having no direction
 _SMALLEST_WEIGHT = 1e-12
 _LARGEST_WEIGHT = 1e12
+_SMALLEST_QUAD = 1e-7  # sr: a tag of a sixth of a pixel, at a focal length of 500
+_NO_SIZES = np.empty(0)
+
+Faults = dict[str, Mask]  # by the name of the count, which measurements have that fault
 
 
-def sight(
-    frame: Frame, stamp_ns: int, landmarks: LandmarkMap, model: Noise, counts: Counts
-) -> Sighting | None:
+def detect(
+    frame: Frame, stamp_ns: int, landmarks: LandmarkMap, parameters: Parameters, counts: Counts
+) -> Detections | None:
     """The usable part of a frame, if any. Bad values are dropped and counted; bad shapes raise."""
     names = frame.ids if type(frame.ids) is list else listed(frame.ids)
-    count = len(names)
-    if count > limits.FRAME_LANDMARKS:
+    if (count := len(names)) > limits.FRAME_LANDMARKS:
         raise InputError(f"a frame has {count} landmarks; the limit is {limits.FRAME_LANDMARKS}")
     if count == 0:
         return None
-    points = _numbers("positions", frame.positions, (count, 3))
-    sigmas = _given_sigmas(frame, count)
-    weights = None if frame.weights is None else _numbers("weights", frame.weights, (count,))
-    quaternions = None
-    if frame.quaternions_xyzw is not None:
-        quaternions = _numbers("quaternions", frame.quaternions_xyzw, (count, 4))
-    rows, lines = landmarks.rows(names), points
+    rows, poses, rays, sizes = landmarks.rows(names), None, None, _NO_SIZES
+    if frame.corners is None:
+        poses, faults = _poses(frame, count)
+    else:
+        sizes = _sizes(landmarks, rows, parameters.map.tag_size)
+        rays, faults = _rays(frame, sizes)
 
-    distinct = set(rows)
-    ordinary = _within(np.abs(points), _NEAREST, limits.RANGE) and weights is None
-    if not ordinary or len(distinct) < count or -1 in distinct:
-        kept = _usable(rows, points, weights, counts)
-        if not kept:
+    sigmas = map_sigmas(landmarks, rows, parameters.map)
+    room = limits.LANDMARK_STATES // block_size(landmarks)
+    if sigmas is not None and count > room:
+        # The same ones must stay from frame to frame, so the map's order decides.
+        inexact = np.where(sigmas.any(axis=1) & np.greater_equal(rows, 0), rows, np.inf)
+        faults["landmarks_surplus"] = (np.sort(inexact)[room] <= inexact) & (inexact < np.inf)
+    if faults or -1 in rows or len(set(rows)) < count:
+        if not (kept := _usable(rows, faults, counts)):
             return None
-        rows, points, sigmas = [rows[i] for i in kept], points[kept], sigmas[:, kept]
-        weights = None if weights is None else weights[kept]
-        quaternions = None if quaternions is None else quaternions[kept]
-        lines = np.where(np.abs(points) < _NEAREST, _NEAREST, points)
+        rows, sigmas = [rows[i] for i in kept], None if sigmas is None else sigmas[kept]
+        if poses:
+            optional = (None if values is None else values[kept] for values in poses[2:])
+            poses = Poses(poses.points[kept], poses.sigmas[:, kept], *optional)
+        elif rays:
+            rays, sizes = Rays(rays.directions[kept], rays.pixel_jacobians[kept]), sizes[kept]
 
-    if model.factor != 1 or not _within(sigmas, noise.SMALLEST_SIGMA, noise.LARGEST_SIGMA):
-        sigmas = np.where(sigmas > 0, sigmas, noise.modelled_sigmas(points, model))
-        sigmas = model.factor * np.minimum(sigmas, noise.LARGEST_SIGMA)
-        sigmas = np.minimum(np.maximum(sigmas, noise.SMALLEST_SIGMA), noise.LARGEST_SIGMA)
-    if weights is not None:
-        # Weights say which measurements are worse than others, not how good the best one is.
-        sigmas *= np.sqrt(weights.max() / weights)
-    known = landmarks.positions_and_one.take(rows, 0)
-    sighting = Sighting(
-        stamp_ns, frame.frame_id, landmarks.ids, rows, known, points, weights, lines, sigmas
+    kinds = [Kind.POINT] * len(rows)
+    found = Detections(
+        stamp_ns,
+        frame.frame_id,
+        landmarks,
+        rows,
+        sigmas,
+        kinds,
+        parameters.noise,
+        None,
+        sizes,
+        rays,
     )
-    if quaternions is not None and model.tag_orientation:
-        _add_orientations(sighting, quaternions, landmarks, model)
-    return sighting
+    if poses:
+        found.given = _with_noise(poses, parameters)
+    if parameters.noise.tag_orientation and landmarks.has_orientations:
+        _add_tags(found, poses, parameters)
+    return found
 
 
 def listed(ids: object) -> list[LandmarkId]:
@@ -76,9 +87,10 @@ def listed(ids: object) -> list[LandmarkId]:
     return list(ids)
 
 
-def _numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
+def numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
+    """A copy, since the caller may reuse its buffer."""
     try:
-        array = np.array(values, float)  # a copy: the caller may reuse its buffer
+        array = np.array(values, float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"a frame's {name} are not an array of numbers") from None
     if array.shape != shape:
@@ -86,57 +98,97 @@ def _numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def _given_sigmas(frame: Frame, count: int) -> Array:
+def _poses(frame: Frame, count: int) -> tuple[Poses, Faults]:
     """Zero stands for a sigma that is not given."""
+    if frame.positions is None:
+        raise InputError("a frame needs positions or corners")
+    points = numbers("positions", frame.positions, (count, 3))
     across, along = frame.sigma_across, frame.sigma_along
     if across is None or along is None:
         across, along = (np.zeros(count) if row is None else row for row in (across, along))
-    return _numbers("two sigmas", (across, along), (2, count))
+    sigmas = numbers("two sigmas", (across, along), (2, count))
+    weights = None if frame.weights is None else numbers("weights", frame.weights, (count,))
+    quaternions = None
+    if frame.quaternions_xyzw is not None:
+        quaternions = numbers("quaternions", frame.quaternions_xyzw, (count, 4))
+        lengths = np.linalg.norm(np.minimum(np.abs(quaternions), 2.0), axis=1, keepdims=True)
+        quaternions /= np.where((lengths > 0.5) & (lengths < 2), lengths, np.nan)
 
-
-def _within(values: Array, least: float, most: float) -> bool:
-    # argmin and argmax stop at a NaN, and are several times as quick as min and max.
-    return bool(least <= values.item(values.argmin()) and values.item(values.argmax()) <= most)
-
-
-def _usable(rows: list[int], points: Array, weights: Array | None, counts: Counts) -> list[int]:
-    sound = (np.abs(points) <= limits.RANGE).all(axis=1)
+    poses = Poses(points, sigmas, quaternions, weights)
+    if weights is None and noise.is_within(points, -limits.RANGE, limits.RANGE):
+        return poses, {}
+    sound = np.all(np.abs(points) <= limits.RANGE, axis=1)
     if weights is not None:
         sound &= (weights > _SMALLEST_WEIGHT) & (weights < _LARGEST_WEIGHT)
-    valid: list[bool] = np.asarray(sound).tolist()
-    seen = Counter(row for row, fine in zip(rows, valid, strict=True) if fine)
-    kept = []
-    for i, row in enumerate(rows):
-        if not valid[i]:
-            counts["landmarks_invalid"] += 1
-        elif row < 0:
-            counts["landmarks_unknown"] += 1
-        elif seen[row] > 1:
-            counts["landmarks_repeated"] += 1  # nothing says which of them is the real one
-        else:
-            kept.append(i)
+    return poses, {"landmarks_invalid": np.asarray(~sound)}
+
+
+def _rays(frame: Frame, sizes: Array) -> tuple[Rays, Faults]:
+    lens = frame.intrinsics
+    if not isinstance(lens, Intrinsics):
+        raise InputError("tag corners need the camera's intrinsics, and this frame has none")
+    pixels = numbers("corners", frame.corners, (len(sizes), 4, 2))
+    inside, faults = lens.contains(pixels), {}
+    if not inside.all():
+        faults["landmarks_invalid"] = np.asarray(~np.isfinite(pixels).all(axis=(1, 2)))
+        faults["corners_outside"] = np.asarray(~inside.all(axis=1))
+        pixels[~inside] = lens.cx, lens.cy
+    rays = lens.rays(pixels)
+    if np.isnan(rays.directions).any():  # in the image, but not in what the lens model covers
+        unmodelled = np.isnan(rays.directions.sum(axis=(1, 2)))
+        faults["corners_outside"] = faults.get("corners_outside", unmodelled) | unmodelled
+        rays.directions[unmodelled] = 0.0
+    depths = square.corner_depths(rays.directions)
+    if not noise.is_within(depths, _SMALLEST_QUAD, 1.0):
+        faults["corners_degenerate"] = depths.min(axis=1) < _SMALLEST_QUAD
+    if not sizes.all():
+        faults["corners_no_size"] = sizes == 0
+    return rays, faults
+
+
+def _sizes(landmarks: LandmarkMap, rows: list[int], otherwise: float) -> Array:
+    sizes = landmarks.sizes.take(rows)
+    sizes[np.isnan(sizes)] = otherwise
+    return sizes
+
+
+def _usable(rows: list[int], faults: Faults, counts: Counts) -> list[int]:
+    """Each measurement that is dropped is counted once, for its first fault."""
+    unknown = np.less(rows, 0)
+    invalid = faults.get("landmarks_invalid", np.zeros_like(unknown))
+    usable = ~invalid
+    counts["landmarks_invalid"] += int(invalid.sum())
+    for name, faulty in {"landmarks_unknown": unknown, **faults}.items():
+        counts[name] += int((faulty & usable).sum())
+        usable &= ~faulty
+    candidates: list[int] = np.flatnonzero(usable).tolist()
+    seen = Counter(rows[i] for i in candidates)
+    kept = [i for i in candidates if seen[rows[i]] == 1]
+    counts["landmarks_repeated"] += len(candidates) - len(kept)  # nothing says which is real
     return kept
 
 
-def _add_orientations(
-    sighting: Sighting, quaternions: Array, landmarks: LandmarkMap, model: Noise
-) -> None:
-    """Adds a measurement for each tag whose orientation the detector and the map both give."""
-    sigmas = []
-    for i, row in enumerate(sighting.rows):
-        seen, mapped = _unit(quaternions[i]), _unit(landmarks.quaternions_xyzw[row])
-        if seen and mapped:
-            size = model.tag_size if math.isnan(landmarks.sizes[row]) else landmarks.sizes[row]
-            sighting.tags.append(i)
-            sighting.attitudes.append(multiply(mapped, conjugate(seen)))
-            sighting.normals.append(normal := rotate(seen, (0.0, 0.0, 1.0)))
-            sigmas.append(noise.orientation_sigmas(normal, sighting.lines[i], float(size)))
-    if sigmas:
-        sighting.lines = np.concatenate([sighting.lines, sighting.lines[sighting.tags]])
-        sighting.sigmas = np.concatenate([sighting.sigmas, np.transpose(sigmas)], axis=1)
+def _with_noise(poses: Poses, parameters: Parameters) -> Poses:
+    points, given, quaternions, weights = poses
+    sigmas = noise.position_sigmas(points, given, parameters.noise)
+    if weights is not None:
+        # Weights say which measurements are worse than others, not how good the best one is.
+        sigmas = sigmas * np.sqrt(weights.max() / weights)
+    return Poses(points, sigmas, quaternions, weights)
 
 
-def _unit(quaternion: Array) -> Quaternion | None:
-    x, y, z, w = quaternion.tolist()
-    length = math.hypot(x, y, z, w)
-    return (x / length, y / length, z / length, w / length) if 0.5 < length < 2 else None
+def _add_tags(found: Detections, poses: Poses | None, parameters: Parameters) -> None:
+    """A landmark is a tag where both the detector and the map give its orientation."""
+    unoriented = np.isnan(found.map.quaternions_xyzw[found.rows, 0])
+    kind = Kind.CORNERS if parameters.estimator == "hybrid" else Kind.POSE
+    if poses:
+        if poses.quaternions_xyzw is None:
+            return
+        unoriented |= np.isnan(poses.quaternions_xyzw[:, 0])
+        size = parameters.map.tag_size or parameters.noise.tag_size
+        found.sizes = _sizes(found.map, found.rows, size)
+        if poses.weights is not None or (poses.sigmas > 0).any():
+            kind = Kind.POSE  # the detector knows its own noise
+        if kind is Kind.CORNERS:
+            found.rays = tag.rays_of_poses(poses.points, poses.quaternions_xyzw, found.sizes)
+    found.kinds = [Kind.POINT if lacking else kind for lacking in unoriented.tolist()]

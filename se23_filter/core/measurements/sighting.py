@@ -1,12 +1,14 @@
-"""A frame matched to the map."""
+"""A frame as positions and orientations: what the observer, the consensus and diagnoses use."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.pose import Pose
-from se23_filter.core.geometry.unrolled import conjugate, matrix, multiply, rotate
+from se23_filter.core.geometry.unrolled import Motion, conjugate, matrix, multiply
+from se23_filter.core.measurements import point
 from se23_filter.core.types import ZERO, Array, LandmarkId, Quaternion, Vector
 
 
@@ -14,32 +16,21 @@ from se23_filter.core.types import ZERO, Array, LandmarkId, Quaternion, Vector
 class Sighting:
     """Measurements of three numbers each: first the landmark positions, then tag orientations.
 
-    Vectors are in the sensor's frame until `mounted`, and then in the IMU's.
+    Vectors are in the sensor's frame until `mounted`, and then in the IMU's. The map's own
+    uncertainty counts as noise.
     """
 
     stamp_ns: int
     frame_id: str
-    map_ids: Sequence[LandmarkId]
-    rows: list[int]  # of the landmarks, in the map
-    landmarks_and_one: Array  # p_i, in homogeneous form
+    ids: Sequence[LandmarkId]
+    landmarks: Array  # p_i
     points: Array  # y_i
     weights: Array | None  # s_i
     lines: Array  # of sight, for each measurement; of any length but zero
     sigmas: Array  # two rows: across and along those lines
     tags: list[int] = field(default_factory=list)  # which landmark each orientation belongs to
     attitudes: list[Quaternion] = field(default_factory=list)  # in the map, that each implies
-    normals: list[Vector] = field(default_factory=list)  # of the tags, as seen
     origin: Vector = ZERO  # of the sensor
-
-    @property
-    def ids(self) -> list[LandmarkId]:
-        """As the map has them."""
-        return [self.map_ids[row] for row in self.rows]
-
-    @property
-    def landmarks(self) -> Array:
-        """p_i, in the map."""
-        return self.landmarks_and_one[:, :3]
 
     @property
     def variances(self) -> Array:
@@ -49,16 +40,23 @@ class Sighting:
 
     def noise_roots(self) -> Array:
         """For each measurement, the symmetric square root of its noise covariance."""
-        across, along = self.sigmas[:, :, None, None]
-        directions = self.lines / np.linalg.norm(self.lines, axis=1, keepdims=True)
-        outer = directions[:, :, None] * directions[:, None, :]
-        roots: Array = across * np.eye(3) + (along - across) * outer
-        return roots
+        return point.ellipsoids(self.lines, *self.sigmas)
 
-    def repeats(self, other: "Sighting") -> bool:
-        """Whether the other frame is this one sent again."""
-        same_source = self.stamp_ns == other.stamp_ns and self.frame_id == other.frame_id
-        return same_source and self.ids == other.ids and np.array_equal(self.points, other.points)
+    def linearised(self, motion: Motion, anchor: Vector) -> tuple[Array, Array]:
+        """The whitened residual of each measurement, and its Jacobian on the pose error."""
+        count, rotation = len(self.points), matrix(motion[0])
+        whitening = point.ellipsoids(self.lines, *(1 / self.sigmas))
+        residuals, on_point = point.linearised(
+            self.points, whitening[:count], self.landmarks, rotation, np.array(motion[1])
+        )
+        jacobians = point.on_twist(on_point, self.landmarks - anchor)
+        if not self.tags:
+            return residuals, jacobians
+        turns, on_turn = point.linearised_orientation(
+            np.eye(3), whitening[count:], so3.from_quaternion(self.attitudes), rotation
+        )
+        on_pose = np.concatenate([-on_turn, np.zeros_like(on_turn)], axis=2)
+        return np.concatenate([residuals, turns]), np.concatenate([jacobians, on_pose])
 
     def mounted(self, sensor_in_imu: Pose) -> "Sighting":
         """The same measurements in the IMU's frame."""
@@ -69,6 +67,5 @@ class Sighting:
             points=self.points.dot(back) + sensor_in_imu.position,
             lines=self.lines.dot(back),
             attitudes=[multiply(attitude, imu_in_sensor) for attitude in self.attitudes],
-            normals=[rotate(sensor_in_imu.quaternion_xyzw, normal) for normal in self.normals],
             origin=sensor_in_imu.position,
         )

@@ -42,7 +42,7 @@ class Aggregates(NamedTuple):
 
 def confidences(sighting: Sighting, used: Mask, weighting: str) -> Array:
     """The weight s_i of each measurement."""
-    count = len(sighting.rows)
+    count = len(sighting.points)
     variances = sighting.variances
     if weighting == "spread":
         weights = 1 / variances
@@ -72,7 +72,7 @@ def aggregate(sighting: Sighting, weights: Array, motion: Motion) -> Aggregates:
 
     A tag's orientation counts as its three axes, seen as directions.
     """
-    count = len(sighting.rows)
+    count = len(sighting.points)
     back = matrix(motion[0]).T
     centroid, offsets = _centred(sighting.landmarks, weights[:count])
     seen_centroid, seen_offsets = _centred(sighting.points.dot(back), weights[:count])

@@ -12,12 +12,13 @@ import numpy as np
 
 from se23_filter.core.acquisition.consensus import find_consensus
 from se23_filter.core.acquisition.evidence import Evidence
-from se23_filter.core.acquisition.start import judged
+from se23_filter.core.acquisition.start import at_frame, judged
 from se23_filter.core.estimator import Fusion
 from se23_filter.core.geometry import se23, so3
 from se23_filter.core.geometry.unrolled import Motion
 from se23_filter.core.kalman.state import Sample, State
-from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.measurements import frame
+from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.paper.aggregates import aggregate, confidences
 from se23_filter.core.paper.funnel import Funnels, transform
 from se23_filter.core.parameters import Parameters
@@ -40,9 +41,16 @@ class Algorithm1:
         predicted = _matrix(motion) @ se23.exp(se23.u(rate, ZERO, force, 1) * dt)
         return _motion(se23.exp(-_gravity(gravity) * dt) @ predicted)
 
-    def fuse(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
+    def begin(
+        self, stamp_ns: int, detections: Detections, recent: Sequence[Sample]
+    ) -> State | None:
+        """The paper has a given start only."""
+        consensus = find_consensus(frame.sighting(None, detections))
+        return consensus and at_frame(stamp_ns, consensus, recent, self._parameters)
+
+    def fuse(self, prior: State, detections: Detections, recent: Sequence[Sample]) -> Fusion:
         """Lines 5 to 17."""
-        parameters = self._parameters
+        parameters, sighting = self._parameters, frame.sighting(prior, detections)
         if prior.evidence.given and (consensus := find_consensus(sighting)):
             prior = judged(prior, consensus, recent, parameters)
         gains, stamp_ns = parameters.observer, prior.stamp_ns

@@ -18,17 +18,11 @@ import numpy as np
 
 from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.unrolled import add, matrix, multiply, rotate, subtract
-from se23_filter.core.kalman.covariance import corrected
-from se23_filter.core.kalman.state import (
-    ACCEL_BIAS,
-    ATTITUDE,
-    DIMENSION,
-    GYRO_BIAS,
-    POSITION,
-    VELOCITY,
-    State,
-)
-from se23_filter.core.measurements import equations
+from se23_filter.core.kalman.blocks import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from se23_filter.core.kalman.equations import Variables
+from se23_filter.core.kalman.state import State
+from se23_filter.core.kalman.update import joseph
+from se23_filter.core.measurements import point
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.paper.aggregates import Aggregates, aggregate, confidences
 from se23_filter.core.paper.funnel import Funnels, solve_inside, transform
@@ -59,8 +53,12 @@ def correct(
     interval: float,
     parameters: Parameters,
     calibrate: bool,
+    pose: Variables,
 ) -> State:
-    """The state after the correction has flowed for `interval` seconds."""
+    """The state after the correction has flowed for `interval` seconds.
+
+    `pose` is the error that the frame sees: the IMU's, and that of the camera's calibration.
+    """
     settings, stamp_ns = parameters.observer, prior.stamp_ns
     sums = aggregate(sighting, confidences(sighting, used, settings.weighting), prior.motion)
     values, vectors = sums.attitude_spectrum()
@@ -99,7 +97,7 @@ def correct(
         ),
         gyro_bias=subtract(prior.gyro_bias, vector(gains.gyro_bias * back.dot(angles))),
         accel_bias=subtract(prior.accel_bias, vector(back.dot(gains.accel_bias * error))),
-        covariance=_closed_loop_covariance(prior, sighting, sums, gains),
+        covariance=_closed_loop_covariance(prior, sighting, sums, gains, pose),
         funnels=funnels,
     )
 
@@ -143,10 +141,10 @@ def _learning(errors: list[float], sums: Aggregates, settings: Observer) -> floa
 
 
 def _closed_loop_covariance(
-    prior: State, sighting: Sighting, sums: Aggregates, gains: _Gains
+    prior: State, sighting: Sighting, sums: Aggregates, gains: _Gains, pose: Variables
 ) -> Array:
     """The error's covariance under the gains just used, linearised."""
-    count = len(sighting.rows)
+    count = len(sighting.points)
     rotation = matrix(prior.motion[0])
     # How Upsilon(Phi_q) and v_q follow each measurement's residual.
     weights = sums.weights[:, None, None]
@@ -154,7 +152,8 @@ def _closed_loop_covariance(
     mixing[:count, :3] = weights[:count] * so3.skew(sighting.landmarks - sums.centroid) / 2
     mixing[count:, :3] = weights[count:] * np.eye(3)
     mixing[:count, 3:] = weights[:count] / weights[:count].sum() * np.eye(3)
-    jacobians = equations.plain(sighting, prior.motion, prior.anchor)[:, :, :6]
+    jacobians = np.tile(np.eye(3, 6), (len(weights), 1, 1))
+    jacobians[:count] = point.on_twist(-jacobians[:count, :, :3], sighting.landmarks - prior.anchor)
     response = (mixing @ jacobians).sum(axis=0)
     roots = np.concatenate(list(mixing @ rotation @ sighting.noise_roots()), axis=1)
 
@@ -162,11 +161,11 @@ def _closed_loop_covariance(
     rates, axes = np.linalg.eigh(response[:3, :3])
     rates = np.maximum(rates, 1e-12 * max(rates[-1], 1e-12))
     turning = (axes * -np.expm1(-gains.attitude * rates) / rates).dot(axes.T)
-    gain = np.zeros((DIMENSION, 6))
-    gain[ATTITUDE, :3] = turning
-    gain[POSITION, :3] = so3.skew(sums.centroid - prior.anchor).dot(turning)
-    gain[GYRO_BIAS, :3] = -gains.gyro_bias * rotation.T.dot(turning)
-    gain[POSITION, 3:] = np.diag(gains.position)
-    gain[VELOCITY, 3:] = np.diag(gains.velocity)
-    gain[ACCEL_BIAS, 3:] = -rotation.T * gains.accel_bias
-    return corrected(prior.covariance, gain.dot(response), gain.dot(roots))
+    gain, rows = np.zeros((prior.layout.size, 6)), prior.layout.span
+    gain[rows(ATTITUDE), :3] = turning
+    gain[rows(POSITION), :3] = so3.skew(sums.centroid - prior.anchor).dot(turning)
+    gain[rows(GYRO_BIAS), :3] = -gains.gyro_bias * rotation.T.dot(turning)
+    gain[rows(POSITION), 3:] = np.diag(gains.position)
+    gain[rows(VELOCITY), 3:] = np.diag(gains.velocity)
+    gain[rows(ACCEL_BIAS), 3:] = -rotation.T * gains.accel_bias
+    return joseph(prior, pose.of, gain.dot(response), gain.dot(roots))

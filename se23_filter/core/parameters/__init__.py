@@ -106,6 +106,13 @@ class Noise(Group):
     factor: float = declare(
         1.0, "Multiplies every position's sigmas, the input's own too.", "", (1e-3, 1e3), live=True
     )
+    corner: float = declare(
+        1.0,
+        "Standard deviation of tag corners, until it has been learnt.",
+        "px",
+        (0.01, 100),
+        live=True,
+    )
     tag_size: float = declare(
         0.15,
         "Sets the noise of orientations where the map has no size.",

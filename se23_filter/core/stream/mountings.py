@@ -1,11 +1,30 @@
 """Where the IMU and the cameras sit on the robot, from transforms and from parameters."""
 
+from typing import NamedTuple
+
 from se23_filter.core import limits
 from se23_filter.core.arguments import as_pose
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import Transform
 from se23_filter.core.parameters import Camera, Imu, Parameters
+from se23_filter.core.types import ZERO, Vector
+
+
+class Mounting(NamedTuple):
+    """A sensor's given pose in the IMU's frame and its time offset, and how far they may be off."""
+
+    pose: Pose = IDENTITY
+    time_offset: float = 0.0  # s
+    attitude_sigmas: Vector = ZERO  # along the base frame's axes
+    position_sigmas: Vector = ZERO
+    time_offset_sigma: float = 0.0
+    imu_in_base: Pose = IDENTITY
+    is_camera: bool = False  # and not just measurements in the IMU's own frame
+
+
+NO_MOUNTING = Mounting()
 
 
 def _name(frame: str) -> str:
@@ -25,6 +44,9 @@ class Mountings:
         self._camera_frame = _name(parameters.camera.frame)
         self._parents: dict[str, tuple[str, Pose]] = {}
         self._sensors: dict[str, Pose | None] = {}
+        self._mountings: dict[tuple[str, bool], Mounting] = {}
+        self._calibrations: dict[str, CameraCalibration] = {}
+        self._settings = parameters.camera
         self._refresh()
 
     def set_imu_frame(self, frame: str) -> None:
@@ -45,20 +67,53 @@ class Mountings:
         self._parents[child] = link
         self._refresh()
 
+    def calibrate(self, calibration: CameraCalibration) -> None:
+        """Gives one camera's mounting and time offset, over its transforms and parameters."""
+        if len(self._calibrations) >= limits.TRANSFORMS:
+            raise InputError(f"there are more than {limits.TRANSFORMS} camera calibrations")
+        self._calibrations[_name(calibration.frame_id)] = calibration
+        self._refresh()
+
+    def time_offset(self, frame: str) -> float:
+        """What is added to a sensor's stamps before anything is learnt."""
+        return self._calibrations.get(_name(frame), self._settings).time_offset
+
+    def mounting(self, frame: str, *, has_pixels: bool = False) -> Mounting | None:
+        """None if the sensor's pose is not known. One that gives pixels is always a camera."""
+        if (frame, has_pixels) not in self._mountings:
+            if (pose := self.sensor_in_imu(frame)) is None:
+                return None
+            name, mounting = _name(frame), Mounting(pose, self.time_offset(frame))
+            if has_pixels or self._given_in_base(name) or name not in ("", self.imu_frame):
+                mounting = Mounting(
+                    pose, mounting.time_offset, *self._sigmas(name), self.imu_in_base, True
+                )
+            self._mountings[frame, has_pixels] = mounting
+        return self._mountings[frame, has_pixels]
+
     def sensor_in_imu(self, frame: str) -> Pose | None:
         """The pose of a camera's frame in the IMU's, if it is known."""
         if frame not in self._sensors:
             if len(self._sensors) >= limits.TRANSFORMS:
-                self._sensors.clear()
+                self._refresh()
             self._sensors[frame] = self._find(_name(frame))
         return self._sensors[frame]
 
+    def _sigmas(self, frame: str) -> tuple[Vector, Vector, float]:
+        if known := self._calibrations.get(frame):
+            return known.attitude_sigmas, known.position_sigmas, known.time_offset_sigma
+        attitude, position = self._settings.attitude_sigma, self._settings.position_sigma
+        return (attitude,) * 3, (position,) * 3, self._settings.time_offset_sigma
+
+    def _given_in_base(self, frame: str) -> Pose | None:
+        if known := self._calibrations.get(frame):
+            return known.pose
+        return self._camera if self._camera_frame in ("", frame) else None
+
     def _find(self, frame: str) -> Pose | None:
-        if self._camera and self._camera_frame in ("", frame):
-            in_base: Pose | None = self._camera
-        elif frame in ("", self.imu_frame):
-            return IDENTITY
-        else:
+        if (in_base := self._given_in_base(frame)) is None:
+            if frame in ("", self.imu_frame):
+                return IDENTITY
             direct = self._between(self.imu_frame, frame)
             in_base = self._between(self.base_frame, frame)
             if direct and not (self._imu and in_base):
@@ -76,6 +131,7 @@ class Mountings:
         self.imu_in_base = self._imu or self._between(self.base_frame, self.imu_frame) or IDENTITY
         self.leaned_on_guess = False
         self._sensors.clear()
+        self._mountings.clear()
 
     def _between(self, target: str, source: str) -> Pose | None:
         """The pose of the source frame in the target, through their nearest common ancestor."""

@@ -13,14 +13,13 @@ from operator import attrgetter, itemgetter
 import numpy as np
 
 from se23_filter.core import limits
-from se23_filter.core.acquisition import start
-from se23_filter.core.acquisition.consensus import find_consensus
 from se23_filter.core.acquisition.supervisor import Supervisor
 from se23_filter.core.estimator import Estimator, Fusion
 from se23_filter.core.geometry.unrolled import Motion, add, interpolate, scale
-from se23_filter.core.kalman.covariance import propagated
+from se23_filter.core.kalman.propagation import propagated
 from se23_filter.core.kalman.state import Sample, State
-from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.measurements import camera
+from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.paper.algorithm1 import Algorithm1
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.types import NANOSECOND, NO_ROTATION, ZERO
@@ -32,6 +31,7 @@ RECENT_SAMPLES = 40
 LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing of its inside
 LONGEST_COAST = 10.0  # s
 
+_LARGEST_RETIMING_NS = 200_000_000  # that a time offset is corrected by between two copies
 _FORGET_EVERY = 20  # checkpoints
 _stamp, _first = attrgetter("stamp_ns"), itemgetter(0)
 
@@ -42,7 +42,7 @@ class Checkpoint:
 
     stamp_ns: int
     state: State | None
-    sighting: Sighting | None = None
+    detections: Detections | None = None
 
 
 class Timeline:
@@ -53,7 +53,7 @@ class Timeline:
         parameters: Parameters,
         first: Sample,
         state: State | None,
-        on_fusion: Callable[[Sighting, State | None, Fusion | None, Sample], None],
+        on_fusion: Callable[[Detections, State | None, Fusion | None, Sample], None],
     ) -> None:
         self.configure(parameters)
         self.state = state
@@ -62,7 +62,7 @@ class Timeline:
         self._on_fusion = on_fusion
         self._now_ns, self._next_checkpoint_ns = first.stamp_ns, first.stamp_ns + CHECKPOINT_NS
         self._checkpoints = [Checkpoint(first.stamp_ns, state)]
-        self._due: list[tuple[int, Sighting, bool]] = []  # by stamp; True if not yet reported
+        self._due: list[tuple[int, Detections, bool]] = []  # by stamp; True if not yet reported
         self._gap_ends: set[int] = set()
         self._forget_at = _FORGET_EVERY
 
@@ -79,18 +79,23 @@ class Timeline:
         horizon = self.samples[-1].stamp_ns - round(self._parameters.history / NANOSECOND)
         return max(horizon, self._checkpoints[0].stamp_ns)
 
-    def has_fused(self, sighting: Sighting) -> bool:
+    def exposure_ns(self, detections: Detections) -> int:
+        """The IMU's time of a frame, by the latest estimate of its camera's time offset."""
+        return camera.exposure_ns(self.state, detections)
+
+    def has_fused(self, detections: Detections) -> bool:
         """Whether this very frame is in the history."""
+        earliest_ns = self.exposure_ns(detections) - _LARGEST_RETIMING_NS
         for checkpoint in reversed(self._checkpoints):
-            if checkpoint.stamp_ns < sighting.stamp_ns:
+            if checkpoint.stamp_ns < earliest_ns:
                 break
-            if checkpoint.sighting and checkpoint.sighting.repeats(sighting):
+            if checkpoint.detections and checkpoint.detections.repeats(detections):
                 return True
         return False
 
-    def expect(self, sighting: Sighting) -> None:
+    def expect(self, stamp_ns: int, detections: Detections) -> None:
         """Takes a frame that the next sample will reach."""
-        insort(self._due, (sighting.stamp_ns, sighting, True), key=_first)
+        insort(self._due, (stamp_ns, detections, True), key=_first)
 
     def advance(self, sample: Sample, after_gap: bool) -> None:
         """Moves on to a later sample."""
@@ -110,16 +115,18 @@ class Timeline:
         self._run(len(samples) - 1)
         self._forget()
 
-    def insert(self, sighting: Sighting) -> None:
+    def insert(self, stamp_ns: int, detections: Detections) -> None:
         """Fuses a frame stamped from `oldest_ns` to the latest sample, at its own time."""
-        if sighting.stamp_ns == self._now_ns:
-            self._fuse(sighting, True)
+        if stamp_ns == self._now_ns:
+            self._fuse(detections, True)
         else:
-            kept = bisect_right(self._checkpoints, sighting.stamp_ns, key=_stamp)
+            kept = bisect_right(self._checkpoints, stamp_ns, key=_stamp)
             undone = self._checkpoints[kept:]
             del self._checkpoints[kept:]
-            self._due = [(each.stamp_ns, each.sighting, False) for each in undone if each.sighting]
-            self.expect(sighting)
+            self._due = [
+                (each.stamp_ns, each.detections, False) for each in undone if each.detections
+            ]
+            self.expect(stamp_ns, detections)
             self._return_to(self._checkpoints[-1])
             first = max(bisect_left(self.samples, self._now_ns, key=_stamp), 1)
             for index in range(first, len(self.samples)):
@@ -134,9 +141,9 @@ class Timeline:
             self._checkpoint(self._settled())
             gap = min((after.stamp_ns - before.stamp_ns) * NANOSECOND, LONGEST_COAST)
         while self._due and self._due[0][0] <= after.stamp_ns:
-            stamp_ns, sighting, fresh = self._due.pop(0)
+            stamp_ns, detections, fresh = self._due.pop(0)
             self._move(before, after, stamp_ns, gap)
-            self._fuse(sighting, fresh, gap)
+            self._fuse(detections, fresh, gap)
         if self._now_ns < after.stamp_ns:
             self._move(before, after, after.stamp_ns, gap)
         if gap or self._now_ns >= self._next_checkpoint_ns:
@@ -159,23 +166,23 @@ class Timeline:
         force = interpolate(before.accel, after.accel, share, state.accel_bias)
         self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
 
-    def _fuse(self, sighting: Sighting, fresh: bool, gap: float = 0.0) -> None:
+    def _fuse(self, detections: Detections, fresh: bool, gap: float = 0.0) -> None:
         end = len(self.samples)
         if self._now_ns < self.samples[-1].stamp_ns:
             end = bisect_left(self.samples, self._now_ns, key=_stamp) + 1
         recent = self.samples[max(end - RECENT_SAMPLES, 0) : end]
         prior = before = self._settled(gap)
-        if prior is None and (consensus := find_consensus(sighting)):
-            prior = start.at_frame(self._now_ns, consensus, recent, self._parameters)
-        fusion = self._fusion(prior, sighting, recent) if prior else None
-        self._checkpoint(fusion.state if fusion else None, sighting)
+        if prior is None:
+            prior = self._estimator.begin(self._now_ns, detections, recent)
+        fusion = self._fusion(prior, detections, recent) if prior else None
+        self._checkpoint(fusion.state if fusion else None, detections)
         if fresh:
-            self._on_fusion(sighting, before, fusion, recent[-1])
+            self._on_fusion(detections, before, fusion, recent[-1])
 
-    def _fusion(self, prior: State, sighting: Sighting, recent: Sequence[Sample]) -> Fusion:
+    def _fusion(self, prior: State, detections: Detections, recent: Sequence[Sample]) -> Fusion:
         """The estimator's result; a frame that breaks its arithmetic counts as rejected."""
         try:
-            fusion = self._estimator.fuse(prior, sighting, recent)
+            fusion = self._estimator.fuse(prior, detections, recent)
             state = fusion.state
             size = math.hypot(
                 *state.motion[1], *state.motion[2], *state.gyro_bias, *state.accel_bias
@@ -184,14 +191,14 @@ class Timeline:
                 return fusion
         except np.linalg.LinAlgError:
             pass
-        return Fusion(prior, np.zeros(len(sighting.lines)))
+        return Fusion(prior, np.zeros(len(detections.rows)))
 
     def _settled(self, gap: float = 0.0) -> State | None:
         noise = self._parameters.imu
         return self.state and propagated(self.state, self.motion, self._now_ns, noise, gap)
 
-    def _checkpoint(self, state: State | None, sighting: Sighting | None = None) -> None:
-        self._checkpoints.append(Checkpoint(self._now_ns, state, sighting))
+    def _checkpoint(self, state: State | None, detections: Detections | None = None) -> None:
+        self._checkpoints.append(Checkpoint(self._now_ns, state, detections))
         self._return_to(self._checkpoints[-1])
 
     def _return_to(self, checkpoint: Checkpoint) -> None:

@@ -1,0 +1,98 @@
+"""How the error's covariance moves with time. `blocks` defines the error."""
+
+import numpy as np
+
+from se23_filter.core.geometry.so3 import skew
+from se23_filter.core.geometry.unrolled import Motion, add, halfway, matrix, scale, subtract
+from se23_filter.core.kalman.blocks import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    BIASES,
+    GYRO_BIAS,
+    INERTIAL,
+    MOTION,
+    POSITION,
+    TILT,
+    VELOCITY,
+)
+from se23_filter.core.kalman.state import State
+from se23_filter.core.parameters import Imu
+from se23_filter.core.types import NANOSECOND, Array, Vector
+
+# What a robot may do unseen during a gap in the IMU's samples, as sigmas.
+UNSEEN_RATE = 0.5  # rad/s
+UNSEEN_ACCELERATION = 2.0  # m/s^2
+
+# Past these variances nothing is known, and letting them grow would only cost digits.
+_CEILINGS = np.repeat([10.0, 1e8, 1e6, 1.0, 100.0, 10.0], 3)
+_LONGEST_STEP = 100.0  # s
+
+_PHI, _RHO, _NU, _B_W, _B_A, _PSI = map(
+    INERTIAL.span, (ATTITUDE, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS, TILT)
+)
+_MOTION, _BIASES = INERTIAL.run(MOTION), INERTIAL.run(BIASES)
+_MOVING, _STILL = slice(INERTIAL.size), slice(INERTIAL.size, None)
+_I, _IDENTITY = np.eye(3), np.eye(INERTIAL.size)
+
+
+def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: float = 0.0) -> State:
+    """The state at a later motion, with P = Phi P Phi^T + Q anchored at the new position.
+
+    `gap` is the length of the gap in the IMU's samples that the step lies in, if any.
+    """
+    if stamp_ns == state.stamp_ns:
+        return state
+    step, covariance = inertial_step(state, motion, stamp_ns, noise, gap)
+    if state.layout.size > INERTIAL.size:
+        inertial, covariance = covariance, state.covariance.copy()
+        covariance[_MOVING, _MOVING] = inertial
+        covariance[_MOVING, _STILL] = across = step @ covariance[_MOVING, _STILL]
+        covariance[_STILL, _MOVING] = across.T
+    state = state.copy()
+    state.stamp_ns, state.motion, state.anchor = stamp_ns, motion, motion[1]
+    state.covariance = covariance
+    return state
+
+
+def inertial_step(
+    state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: float = 0.0
+) -> tuple[Array, Array]:
+    """Phi, and the covariance of the inertial blocks afterwards."""
+    dt = min((stamp_ns - state.stamp_ns) * NANOSECOND, _LONGEST_STEP)
+    step = transition(state.motion, motion, state.anchor, state.gravity, dt)
+    covariance: Array = step.dot(state.covariance[_MOVING, _MOVING]).dot(step.T)
+
+    # Over one step, white noise acts on the motion as a bias of variance density^2 / dt would.
+    gyro_level, accel_level = state.noise_levels
+    gyro = ((gyro_level.factor * noise.gyro_noise) ** 2 + UNSEEN_RATE**2 * gap) / dt
+    accel = ((accel_level.factor * noise.accel_noise) ** 2 + UNSEEN_ACCELERATION**2 * gap) / dt
+    response = step[_MOTION, _BIASES]
+    covariance[_MOTION, _MOTION] += (response * (3 * [gyro] + 3 * [accel])).dot(response.T)
+    variances = covariance.ravel()[:: INERTIAL.size + 1]
+    variances[_BIASES] += 3 * [noise.gyro_walk**2 * dt] + 3 * [noise.accel_walk**2 * dt]
+
+    if sum(variances[_MOTION].tolist()) > _CEILINGS[0]:
+        shrink = np.sqrt(np.minimum(_CEILINGS / variances, 1.0))
+        step, covariance = shrink[:, None] * step, covariance * np.outer(shrink, shrink)
+    return step, covariance
+
+
+def transition(first: Motion, last: Motion, anchor: Vector, gravity: Vector, dt: float) -> Array:
+    """Phi over a short step. With R and V held at their means, the error follows
+
+    phi' = -R db_w,   nu' = [g]x (phi - psi) - [V]x R db_w - R db_a,   rho' = nu - [P - c]x R db_w,
+
+    and then the anchor c moves to the new position, which cancels rho's last term.
+    """
+    fall, travel = scale(gravity, dt), subtract(last[1], anchor)
+    velocity = scale(add(add(first[2], last[2]), fall), 0.5)
+    g_dt, V, travelled = skew((fall, velocity, travel))
+    R_dt = matrix(halfway(first[0], last[0])) * -dt
+
+    step = _IDENTITY.copy()
+    step[_NU, _PHI], step[_NU, _B_A], step[_NU, _PSI] = g_dt, R_dt, -g_dt
+    step[_RHO] += step[_NU] * (dt / 2)  # what nu gains in the step acts for half of it
+    step[_RHO, _NU] = _I * dt
+    step[_RHO, _PHI] -= travelled
+    step[_PHI, _B_W], step[_NU, _B_W] = R_dt, V.dot(R_dt)
+    return step

@@ -1,0 +1,183 @@
+"""A whole camera frame as equations in the state's error, each landmark by its own model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from se23_filter.core.geometry import so3, square
+from se23_filter.core.geometry.lens import Rays
+from se23_filter.core.geometry.pose import IDENTITY
+from se23_filter.core.geometry.unrolled import matrix
+from se23_filter.core.kalman.equations import Equations, OwnBlocks
+from se23_filter.core.kalman.noise_learning import CornerNoise
+from se23_filter.core.kalman.state import State
+from se23_filter.core.kalman.update import Correction
+from se23_filter.core.measurements import camera, landmark_states, noise, point, tag
+from se23_filter.core.measurements.detections import Detections, Kind
+from se23_filter.core.measurements.sighting import Sighting
+from se23_filter.core.types import Array
+
+_CLEARLY_LASTING = 1.0
+_POOR_FIT = 2.5  # variances, for each degree of freedom
+
+Members = slice | list[int]
+
+
+class _Scene(NamedTuple):
+    """The camera and the landmarks in the map, as the state has them."""
+
+    rotation: Array
+    position: Array
+    centres: Array
+    tag_rotations: Array  # empty where no landmark is a tag
+
+
+def equations(state: State, detections: Detections) -> Equations:
+    """A measurement for each landmark.
+
+    Each model gives its Jacobians on a turn and a shift of the landmark. The camera's follow from
+    them, since moving the camera is the same as moving every landmark the other way.
+    """
+    view, kinds = camera.view(state, detections), detections.kinds
+    held = landmark_states.blocks_of(detections) if state.last_seen else {}
+    members, blocks = list(held), list(held.values())
+    scene = _scene(
+        view, detections, members, state.values[state.layout.table(blocks)] if held else None
+    )
+
+    count, freedoms = len(kinds), _freedoms(detections)
+    if kinds.count(kinds[0]) == count:
+        residuals, on_turn, on_point = _linearised(kinds[0], slice(None), scene, state, detections)
+    else:
+        residuals, (on_turn, on_point) = np.zeros((count, 8)), np.zeros((2, count, 8, 3))
+        for kind in set(kinds):
+            which = [index for index, each in enumerate(kinds) if each is kind]
+            part, turn, shift = _linearised(kind, which, scene, state, detections)
+            rows = which, slice(part.shape[1])
+            residuals[rows], on_turn[rows], on_point[rows] = (
+                part,
+                0 if turn is None else turn,
+                shift,
+            )
+
+    jacobians = point.on_twist(on_point, scene.centres - state.anchor)
+    if on_turn is not None:
+        jacobians[:, :, :3] -= on_turn
+    own = None
+    if held:
+        both = [on_point, np.zeros_like(on_point) if on_turn is None else on_turn]
+        own = OwnBlocks(members, blocks, np.concatenate(both, axis=2)[members, :, : blocks[0].size])
+    return Equations(view.variables, residuals, jacobians, freedoms, own)
+
+
+def sighting(state: State | None, detections: Detections) -> Sighting:
+    """The frame as positions and orientations in the IMU's frame, by the state's calibration."""
+    pose = camera.view(state, detections).in_imu if state else detections.mounting.pose
+    return detections.sighting if pose == IDENTITY else detections.sighting.mounted(pose)
+
+
+def learn_corner_noise(
+    correction: Correction, detections: Detections, trust: Array | None, misfits: int
+) -> State:
+    """The corrected state, with its camera's corner noise brought up to date.
+
+    It is learnt from what no camera pose explains, so that a poor IMU cannot pass for poor
+    corners. One tag's pose leaves nothing of that, and can only show that the noise is larger.
+    """
+    state, count = correction.state, len(detections.kinds)
+    notes = state.cameras.get(detections.frame_id)
+    if notes is None or detections.rays is None:
+        return state
+    learnt, each = notes.corner_noise, 6 if detections.given else 8
+    sigma = _corner_sigma(state, detections)
+    which = [
+        index
+        for index, kind in enumerate(detections.kinds)
+        if kind is Kind.CORNERS and (trust is None or trust[index])
+    ]
+    residuals, jacobian = correction.residuals, correction.jacobian[:, :6]
+    if 0 < len(which) < count:
+        residuals = residuals.reshape(count, -1)[which].ravel()
+        jacobian = jacobian.reshape(count, -1, 6)[which].reshape(-1, 6)
+    residuals = residuals * sigma
+    if (spare := each * len(which) - 6) > 0:
+        normal = jacobian.T.dot(jacobian)
+        residuals = residuals - jacobian.dot(np.linalg.solve(normal, residuals.dot(jacobian)))
+        tags = [detections.rows[index] for index in which]
+        learnt = learnt.with_residuals(tags, residuals.reshape(-1, 8), spare)
+    elif which and residuals.dot(residuals) > _POOR_FIT * each * sigma**2:
+        misfits += 1
+    if misfits:
+        learnt = learnt.with_misfits(each * misfits, detections.noise.corner)
+    return camera.with_notes(state, detections.frame_id, notes._replace(corner_noise=learnt))
+
+
+def has_lasting_errors(state: State, detections: Detections) -> bool:
+    """Whether this frame has corners whose errors have not proved to be about white."""
+    notes = state.cameras.get(detections.frame_id)
+    if notes is None or detections.rays is None:
+        return False
+    return (lasting := notes.corner_noise.lasting) is None or lasting > _CLEARLY_LASTING
+
+
+def _scene(
+    view: camera.View, detections: Detections, held: list[int], values: Array | None
+) -> _Scene:
+    centres = detections.map.positions.take(detections.rows, 0)
+    rotations = np.empty((0, 3, 3))
+    if len(detections.sizes):
+        rotations = detections.map.rotations.take(detections.rows, 0)
+    if values is not None:
+        centres[held] = values[:, :3]
+        if len(rotations) and values.shape[1] > 3:
+            turns = so3.from_quaternion(so3.exp_quaternions(values[:, 3:]))
+            rotations[held] = turns @ rotations[held]
+    position, attitude = view.in_map
+    return _Scene(matrix(attitude), np.array(position), centres, rotations)
+
+
+def _linearised(
+    kind: Kind, which: Members, scene: _Scene, state: State, detections: Detections
+) -> tuple[Array, Array | None, Array]:
+    """Whitened residuals, and their prediction's Jacobians on the landmark's turn and shift."""
+    centres = scene.centres[which]
+    if kind is Kind.CORNERS:
+        assert detections.rays is not None
+        directions, in_pixels = detections.rays
+        rays = Rays(directions[which], in_pixels[which] / _corner_sigma(state, detections))
+        offsets = square.corner_offsets(scene.tag_rotations[which], detections.sizes[which])
+        residuals, on_corner = tag.linearised(rays, centres[:, None] + offsets, *scene[:2])
+        on_turn = on_corner @ so3.skew(-offsets)
+        return residuals.reshape(-1, 8), on_turn.reshape(-1, 8, 3), on_corner.reshape(-1, 8, 3)
+
+    points, sigmas, quaternions, _ = detections.poses
+    lines = noise.lines_of_sight(points[which])
+    whitening = point.ellipsoids(lines, *(1 / sigmas[:, which]))
+    residuals, on_point = point.linearised(points[which], whitening, centres, *scene[:2])
+    if kind is Kind.POINT or quaternions is None:
+        return residuals, None, on_point
+
+    sigmas = noise.orientation_sigmas(quaternions[which], lines, detections.sizes[which])
+    turns, on_turn = point.linearised_orientation(
+        so3.from_quaternion(quaternions[which]),
+        point.ellipsoids(lines, *(1 / sigmas)),
+        scene.tag_rotations[which],
+        scene.rotation,
+    )
+    none = np.zeros_like(on_turn)
+    return np.hstack([residuals, turns]), np.hstack([none, on_turn]), np.hstack([on_point, none])
+
+
+def _freedoms(detections: Detections) -> Array | int:
+    """Corners that were made from a pose have only its six."""
+    by_kind, kinds = (3, 6, 6 if detections.given else 8), detections.kinds
+    if kinds.count(kinds[0]) == len(kinds):
+        return by_kind[kinds[0]]
+    return np.array([by_kind[kind] for kind in kinds], dtype=float)
+
+
+def _corner_sigma(state: State, detections: Detections) -> float:
+    notes = state.cameras.get(detections.frame_id)
+    learnt = notes.corner_noise if notes else CornerNoise()
+    settings = detections.noise
+    return settings.factor * learnt.white_sigma(settings.corner, len(detections.rows))
