@@ -14,7 +14,7 @@ from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.core.status import COUNTS, Finding, Status
-from se23_filter.formats.calibration import with_saved_calibration
+from se23_filter.formats.calibration import listed_cameras, with_saved_calibration
 from se23_filter.formats.parameter_files import load_parameters
 from se23_filter.formats.recordings import open_recording
 from se23_filter.simulation import flight
@@ -81,6 +81,8 @@ def examine(
 ) -> Examination:
     """Run the filter over the recording, asking it for its diagnoses as the node does."""
     navigator, examination = Navigator(recording.landmarks, parameters), Examination()
+    for camera in listed_cameras(parameters):
+        navigator.set_calibration(camera)
     start_ns, looked_ns, samples = None, 0, 0
     for arrival_ns, item in recording.events():
         if start_ns is None:

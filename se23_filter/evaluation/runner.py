@@ -12,6 +12,7 @@ from se23_filter.core.recording import Event, Recording
 from se23_filter.core.status import Finding
 from se23_filter.evaluation.collector import Collector
 from se23_filter.evaluation.run_log import RunLog
+from se23_filter.formats.calibration import listed_cameras
 
 DIAGNOSIS_INTERVAL_NS = WINDOW_NS * 9 // 10  # so that nothing falls between two windows
 MOST_REFUSALS = 10  # that are reported
@@ -72,6 +73,8 @@ def run_navigator(
         on_update=collector.add_update,
         on_estimate=collector.add_estimate,
     )
+    for camera in listed_cameras(parameters):
+        navigator.set_calibration(camera)
     player = _Player(navigator)
     player.play(recording.events(), progress)
     collector.flush()

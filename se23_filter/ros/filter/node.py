@@ -15,7 +15,7 @@ from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Finding
 from se23_filter.core.update import Update
-from se23_filter.formats.calibration import with_saved_calibration
+from se23_filter.formats.calibration import listed_cameras, with_saved_calibration
 from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.messages.clouds import read_landmarks
 from se23_filter.formats.messages.common import frame_name, read_pose
@@ -44,6 +44,8 @@ class FilterNode(Node):
         self._navigator = Navigator(
             landmarks, parameters, on_update=self._on_update, on_estimate=self._on_estimate
         )
+        for camera in listed_cameras(parameters):
+            self._navigator.set_calibration(camera)
         self._map_frame = parameters.frames.map
         self._map_content: object = None
         self._imu_frame = ""
