@@ -1,6 +1,6 @@
 # For a machine with no ROS: each target installs what it needs into a venv under .venv/.
 #
-#   make demo [DATASET=path]   replay a flight into the node over DDS, and score the result
+#   make demo [DATASET=path]   replay a flight into the node over DDS; by default a rough rig
 #   make test [ARGS=...]       run pytest
 #   make lint                  run ruff and mypy
 #   make bench [ARGS=...]      run the benchmarks
@@ -12,7 +12,7 @@
 DISTRO = jazzy
 PYTHON = python3
 NUMPY =
-DATASET = simulated
+DATASET = rough-rig
 ARGS =
 
 ifeq ($(filter $(DISTRO),jazzy kilted none),)

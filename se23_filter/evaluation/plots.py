@@ -153,7 +153,7 @@ def calibration(outcome: Outcome) -> Figure | None:
                 axes.set_ylim(changes[i, -1] - reach, changes[i, -1] + reach)
         for axes in panels[len(cameras.QUANTITIES) :]:
             axes.set_axis_off()
-    drawing.legend(grid[0, 2], 3)
+    grid[2, 1].legend(*grid[0, 0].get_legend_handles_labels(), frameon=False, loc="center left")
     return figure
 
 

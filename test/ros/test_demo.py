@@ -8,6 +8,7 @@ from support.command import write_asl
 from support.ros import Process
 
 from se23_filter.cli.main import main as se23
+from se23_filter.formats.calibration import load_calibration
 from se23_filter.simulation.flight import simulate_flight
 
 DEMO = ["-m", "se23_filter.ros.demo"]
@@ -52,3 +53,34 @@ def test_v2_01_replayed_live_gives_the_errors_of_se23_run(test_data, tmp_path, d
     assert stamps(tmp_path / "live") == np.loadtxt(imu, np.int64, delimiter=",", usecols=0).tolist()
     # The demo turns each twist from the body frame to the map's, so this checks that frame too.
     assert rmse(tmp_path / "live") == pytest.approx(rmse(tmp_path / "offline"), rel=0.1)
+
+
+def test_real_corners_and_a_rough_rig_live_give_what_se23_run_gives(test_data, tmp_path, domain):
+    grid = test_data / "real/aprilgrid"
+    files = {"landmarks": "map_36.yaml", "features": "corners.csv", "truth": "reference.csv"}
+    flags = [f"--{flag}={grid / name}" for flag, name in files.items()]
+    settings = [
+        f"--config={grid}/rig_rough.yaml",
+        f"--set=camera.info_file={grid}/camera_info.yaml",
+    ]
+    fly([grid, *flags, *settings], tmp_path, domain)
+    live, offline = rmse(tmp_path / "live"), rmse(tmp_path / "offline")
+    print(live, offline)
+    for name, limit in (("position", 0.009), ("attitude", 0.4)):
+        assert live[name] == pytest.approx(offline[name], rel=0.1)
+        assert live[name] < limit
+    [live], [offline] = (
+        load_calibration(tmp_path / run / "calibration.yaml") for run in ("live", "offline")
+    )
+    assert live.time_offset == pytest.approx(offline.time_offset, abs=1e-4)
+    assert live.pose.position == pytest.approx(offline.pose.position, abs=1e-3)
+
+
+def test_the_rough_rig_calibrates_itself_and_is_printed_beside_the_truth(tmp_path, domain):
+    with Process([*DEMO, "rough-rig", "--out", tmp_path, "--domain", domain], domain) as demo:
+        assert demo.popen.wait(FLIGHT_PATIENCE) == 0
+        assert not demo.lines("WARN", "] [se23_filter]: [")
+        for unit, count, limit in (("[mm]", 3, 10), ("[deg]", 3, 0.3), ("[ms]", 1, 1)):
+            errors = [abs(float(line.split()[-1])) for line in demo.lines(unit)]
+            assert len(errors) == count
+            assert max(errors) < limit

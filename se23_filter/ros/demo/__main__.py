@@ -13,7 +13,7 @@ DOMAINS = range(215, 233)
 
 
 def main() -> int:
-    """Takes `--out`, `--domain` and the replay's flags."""
+    """Takes `--out`, `--domain` and the replay's flags. RECORDING may also be `rough-rig`."""
     return run_executable("the demo", _demo)
 
 

@@ -6,14 +6,23 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from rclpy.node import Node
 
+from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.parameters import Parameters
+from se23_filter.core.recording import Recording
 from se23_filter.evaluation.outcome import Outcome
 from se23_filter.evaluation.saving import save
+from se23_filter.formats.bags.writer import write_bag
+from se23_filter.formats.calibration import load_calibration, with_saved_calibration
+from se23_filter.formats.parameter_files import load_parameters
+from se23_filter.ros.demo import rough_rig
 from se23_filter.ros.demo.recorder import Recorder
 from se23_filter.ros.replay.node import PATIENCE
 from se23_filter.ros.spinning import stop_node
@@ -26,7 +35,14 @@ class DemoNode(Node):
     def __init__(self, arguments: Namespace) -> None:
         super().__init__("se23_demo")
         self._arguments = arguments
-        self._recording, self._settings = load(arguments, arguments.config)
+        self._scratch = TemporaryDirectory(prefix="se23-demo-")
+        self._learnt = Path(self._scratch.name, "calibration.yaml")
+        self._true_cameras: dict[str, CameraCalibration] = {}
+        if arguments.recording == rough_rig.NAME:
+            self._recording, settings = self._simulate(arguments)
+        else:
+            self._recording, settings = load(arguments, arguments.config)
+        self._settings = with_saved_calibration(settings)
         if not (self._recording.has_frames and self._recording.landmarks):
             raise InputError(f"{self._recording.name} needs a ground truth, or features and a map")
         self._recorder = Recorder(self)
@@ -36,7 +52,19 @@ class DemoNode(Node):
 
     def destroy_node(self) -> None:
         self._stop_processes()
+        self._scratch.cleanup()
         Node.destroy_node(self)
+
+    def _simulate(self, arguments: Namespace) -> tuple[Recording, Parameters]:
+        """The replay gets the flight as a bag."""
+        recording, given, camera = rough_rig.rough_rig(arguments.seed)
+        settings = load_parameters(arguments.config, arguments.set).updated(given)
+        self._true_cameras = {camera.frame_id: camera}
+        bag = Path(self._scratch.name, rough_rig.NAME)
+        write_bag(replace(recording, truth=None), bag, settings.frames.map, settings.frames.base)
+        arguments.recording = str(bag)
+        print(rough_rig.STORY, flush=True)
+        return recording, settings
 
     def _step(self) -> None:
         try:
@@ -48,7 +76,7 @@ class DemoNode(Node):
 
     def _conduct(self) -> Iterator[None]:
         """Yields wherever it has to wait, so that messages come in meanwhile."""
-        node = self._start("filter", *_node_arguments(self._settings))
+        node = self._start("filter", *_node_arguments(self._settings, self._learnt))
         events = self._recording.events()
         stamps = [item.stamp_ns for _, item in events if isinstance(item, ImuSample)]
         while node.poll() is None and not self._recorder.is_connected():
@@ -67,7 +95,11 @@ class DemoNode(Node):
     def _report(self, imu_stamps: list[int]) -> None:
         if not self._recorder.received["odometry"]:
             raise InputError("the filter published no Odometry; `se23 check` may say why")
-        outcome = Outcome(self._recording, self._settings, self._recorder.log(imu_stamps[0]))
+        learnt = load_calibration(self._learnt) if self._learnt.exists() else []
+        log = replace(
+            self._recorder.log(imu_stamps[0]), calibration={c.frame_id: c for c in learnt}
+        )
+        outcome = Outcome(self._recording, self._settings, log, true_cameras=self._true_cameras)
         save(outcome, self._arguments.out)
         answers = outcome.log.states.stamps_ns.tolist()
         asked = sum(stamp >= answers[0] for stamp in imu_stamps)
@@ -88,10 +120,11 @@ class DemoNode(Node):
             process.wait()
 
 
-def _node_arguments(parameters: Parameters) -> list[str]:
+def _node_arguments(parameters: Parameters, calibration_file: Path) -> list[str]:
     defaults = Parameters().flat()
-    # The demo must not replace a robot's saved biases with those of a recording.
-    values = parameters.updated({"biases.file": "", "biases.load": False}).flat()
+    # The demo must not replace a robot's saved files with what it learns from a recording.
+    files = {"biases.file": "", "calibration.file": str(calibration_file)}
+    values = parameters.updated({**files, "biases.load": False, "calibration.load": False}).flat()
     words = ["--ros-args"]
     for name, value in values.items():
         if value != defaults[name]:
