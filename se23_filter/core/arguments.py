@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Numbers
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.parameters import Parameters
-from se23_filter.core.types import LandmarkId, vector
+from se23_filter.core.parameters import Initial, Parameters
+from se23_filter.core.types import Array, LandmarkId, vector
 
 Landmarks = LandmarkMap | Mapping[LandmarkId, Numbers]
 Settings = Parameters | Mapping[str, object]
@@ -47,6 +48,22 @@ def as_pose(pose: Pose) -> Pose:
     if not isinstance(pose, Pose):
         raise _refusal("a pose must be a `Pose(position, quaternion_xyzw)`", pose)
     return Pose.checked(*pose)
+
+
+def as_pose_covariance(values: ArrayLike, initial: Initial) -> Array:
+    """Axes with no variance, as RViz leaves z, roll and pitch, take the `initial` sigmas."""
+    try:
+        covariance: Array = np.array(values, float).reshape(6, 6)
+    except (TypeError, ValueError):
+        raise _refusal("a pose's covariance must be 6 x 6 numbers", values) from None
+    if not (np.abs(covariance) < 1e12).all() or covariance.diagonal().min() < 0:
+        raise InputError("the pose's covariance has a value that is negative or not finite")
+    defaults = np.repeat([initial.position_sigma, initial.attitude_sigma], 3) ** 2
+    missing = np.diag(np.where(covariance.diagonal() > 0, 1e-12, defaults))
+    filled: Array = (covariance + covariance.T) / 2 + missing
+    if np.linalg.eigvalsh(filled)[0] <= 0:
+        raise InputError("the pose's covariance is not positive definite")
+    return filled
 
 
 def as_calibration(given: CameraCalibration) -> CameraCalibration:

@@ -30,6 +30,8 @@ from se23_filter.core.status import Mode
 from se23_filter.core.types import NANOSECOND, Array, Quaternion, Vector
 
 COASTING_AFTER_NS = 1_000_000_000
+JUMP_ANGLE = 0.1  # rad
+JUMP_DISTANCE = 0.2  # m
 _IDENTITY = np.eye(6)
 _ANGULAR = np.diag([0.0, 0, 0, 1, 1, 1])
 _POSE, _BIASES, _TWIST = map(INERTIAL.run, (POSE, BIASES, (VELOCITY, GYRO_BIAS)))
@@ -41,6 +43,7 @@ class Rig(NamedTuple):
 
     parameters: Parameters
     base_in_imu: Pose | None  # None where they are one frame
+    jumps: int = 0
 
 
 class Estimate:
@@ -68,6 +71,11 @@ class Estimate:
         evidence = self._state.evidence
         coasting = self.stamp_ns - evidence.used_ns > COASTING_AFTER_NS
         return Mode.COASTING if coasting else evidence.mode
+
+    @property
+    def jumps(self) -> int:
+        """How often the pose has been discontinuous so far: on a restart, or a large correction."""
+        return self._rig.jumps
 
     @property
     def position(self) -> Vector:
@@ -200,6 +208,13 @@ def _pose_jacobians(levers: ArrayLike) -> Array:
     jacobians[..., :3, :3] = -crossing
     jacobians[..., :3, 3:] = jacobians[..., 3:, :3] = _IDENTITY[:3, :3]
     return jacobians
+
+
+def is_jump(before: State, after: State) -> bool:
+    """Whether a correction moved the pose by more than a controller could take for motion."""
+    (old_attitude, old_position, _), (attitude, position, _) = before.motion, after.motion
+    half_sine = math.hypot(*multiply(attitude, conjugate(old_attitude))[:3])
+    return 2 * half_sine > JUMP_ANGLE or math.dist(old_position, position) > JUMP_DISTANCE
 
 
 def state_rows(estimates: Iterable[Estimate]) -> bytes:

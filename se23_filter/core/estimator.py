@@ -1,19 +1,13 @@
 """What the timeline needs of an estimator."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from se23_filter.core.geometry.unrolled import Motion
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.measurements.detections import Detections
-from se23_filter.core.types import Array, Vector
-
-
-class Fusion(NamedTuple):
-    """The state after a frame, and each landmark's weight in it (None: all in full)."""
-
-    state: State
-    trust: Array | None
+from se23_filter.core.measurements.observation import Fusion
+from se23_filter.core.types import Vector
 
 
 class Estimator(Protocol):

@@ -6,6 +6,8 @@ WAITING_FRAMES = 256  # frames ahead of the IMU
 HISTORY_SAMPLES = 50_000  # IMU samples kept for late frames
 HISTORY_FRAMES = 1_000
 TRANSFORMS = 10_000
+JOINT_POSES = 4_000  # of each moving link
+MOVING_LINKS = 200
 CAMERAS = 16  # that are calibrated at once
 LANDMARK_STATES = 384  # numbers in the state: 64 tags, or 128 points
 

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from math import hypot
 
+from numpy.typing import ArrayLike
+
 from se23_filter.core.acquisition import start
 from se23_filter.core.arguments import (
     Landmarks,
@@ -12,6 +14,7 @@ from se23_filter.core.arguments import (
     as_map,
     as_parameters,
     as_pose,
+    as_pose_covariance,
     as_stamp,
 )
 from se23_filter.core.calibration import CameraCalibration
@@ -19,23 +22,24 @@ from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
-from se23_filter.core.estimate import Estimate, Rig
-from se23_filter.core.estimator import Fusion
+from se23_filter.core.estimate import Estimate, Rig, is_jump
 from se23_filter.core.geometry.pose import IDENTITY, Pose
-from se23_filter.core.inputs import Frame, ImuSample, Numbers, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Numbers, Odometry, Transform
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
+from se23_filter.core.measurements import odometry
 from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import detect
+from se23_filter.core.measurements.observation import Aid, Fusion, Observation
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
+from se23_filter.core.stream.dispatcher import Dispatcher
 from se23_filter.core.stream.imu_order import ImuOrder, Jump
 from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.stream.timeline import Timeline
-from se23_filter.core.stream.waiting_room import WaitingRoom
-from se23_filter.core.types import NANOSECOND
+from se23_filter.core.types import NANOSECOND, Array
 from se23_filter.core.update import Update
 
 
@@ -60,13 +64,16 @@ class Navigator:
         self._on_estimate, self._on_update = on_estimate, on_update
         self._counts = dict.fromkeys(COUNTS, 0)
         self._order = ImuOrder(self._counts)
-        self._waiting = WaitingRoom(self._counts)
         self._monitor = Monitor(self._counts)
         self._mountings = Mountings(parameters)
+        self._dispatcher = Dispatcher(self._counts, self._mountings)
         self._imu_frame_id = ""
+        self._odometry_interval: int | None = None
         self._timeline: Timeline | None = None
         self._first_pose: Pose | None = None
+        self._first_covariance: Array | None = None
         self._learnt: State | None = None  # whose calibration outlives a reset to a pose
+        self._rig = Rig(parameters, None)
         self._rig = self._current_rig()
         self._landmarks: LandmarkMap | None = None
         if landmarks is not None:
@@ -145,26 +152,31 @@ class Navigator:
         if dropped:
             self._monitor.note_dropped(dropped, frame, self._landmarks)
         self._monitor.note_frame(stamp_ns, detections)
-        if detections is None:
-            return
+        if detections:
+            self._dispatcher.submit(detections, self._timeline)
 
-        timeline = self._timeline
-        if timeline is None:
-            self._waiting.add(detections, None)
-        elif (when_ns := timeline.exposure_ns(detections)) > timeline.samples[-1].stamp_ns:
-            self._waiting.add(detections, timeline.samples[-1].stamp_ns)
-        elif when_ns < timeline.oldest_ns:
-            self._waiting.turn_away(detections)
-        else:
-            self._insert(timeline, when_ns, detections)
+    def add_odometry(self, stamp_ns: int, pose: Pose) -> None:
+        """Takes the base frame's pose in the odometry frame. It is fused at its own time."""
+        stamp_ns, parameters = as_stamp(stamp_ns), self._parameters
+        interval = stamp_ns // odometry.INTERVAL_NS
+        wanted = parameters.odometry.enabled and parameters.estimator == "hybrid"
+        if wanted and interval != self._odometry_interval:
+            base = self._rig.base_in_imu or IDENTITY
+            reading = odometry.Reading(stamp_ns, parameters.frames.odom, as_pose(pose), base)
+            self._odometry_interval = interval
+            self._dispatcher.submit(reading, self._timeline)
 
-    def add(self, item: Input | CameraCalibration) -> Estimate | None:
+    def add(self, item: Input | CameraCalibration | Odometry | MovingTransform) -> Estimate | None:
         """Takes any kind of input, as a recording yields them."""
         if isinstance(item, ImuSample):
             stamp_ns, gyro, accel, frame_id = item
             return self.add_imu(stamp_ns, gyro, accel, frame_id)
         if isinstance(item, Frame):
             self.add_frame(item)
+        elif isinstance(item, Odometry):
+            self.add_odometry(*item)
+        elif isinstance(item, MovingTransform):
+            self.add_transform(*item)
         elif isinstance(item, Transform):
             self.set_transform(item)
         elif isinstance(item, CameraCalibration):
@@ -182,6 +194,11 @@ class Navigator:
         self._mountings.add(transform)
         self._remount()
 
+    def add_transform(self, stamp_ns: int, transform: Transform) -> None:
+        """Adds a joint's pose at one instant, as from /tf. A camera may move; the IMU may not."""
+        if self._mountings.add_moving(as_stamp(stamp_ns), transform):
+            self._remount()
+
     def set_calibration(self, calibration: CameraCalibration) -> None:
         """Gives one camera's mounting, time offset and sigmas, as an earlier run left them."""
         self._mountings.calibrate(as_calibration(calibration))
@@ -198,14 +215,21 @@ class Navigator:
         if self._timeline:
             self._timeline.configure(parameters)
 
-    def reset(self, pose: Pose | None = None) -> None:
-        """Starts over. Given the base frame's pose, starts from there and keeps what was learnt."""
-        self._first_pose = None if pose is None else as_pose(pose)
+    def reset(self, pose: Pose | None = None, covariance: ArrayLike | None = None) -> None:
+        """Starts over. Given the base frame's pose, starts from there and keeps what was learnt.
+
+        The pose's covariance is 6x6, in the order of Odometry.
+        """
+        initial = self._parameters.initial
+        self._first_pose, self._first_covariance = (
+            None if pose is None else as_pose(pose),
+            None if pose is None or covariance is None else as_pose_covariance(covariance, initial),
+        )
         if self._timeline and self._timeline.state:
             self._learnt = self._timeline.state
         if pose is None:
             self._learnt = None
-        self._timeline = None
+        self._drop_timeline()
         self._counts["resets"] += 1
         self._monitor.forget()
 
@@ -223,7 +247,7 @@ class Navigator:
     def _start_over(self, samples: list[Sample]) -> None:
         """Time has gone back to these samples: all goes on as if they were the first."""
         self.reset()
-        self._waiting.start_over(samples[0].stamp_ns)
+        self._dispatcher.waiting.start_over(samples[0].stamp_ns)
         self._order = ImuOrder(self._counts)
         for sample in samples:
             sample.period_ns = self._order.period_ns
@@ -236,16 +260,10 @@ class Navigator:
         timeline = self._timeline
         if timeline is None:
             timeline = self._timeline = self._begin(sample)
-            for when_ns, detections in self._waiting.due(sample.stamp_ns, timeline.exposure_ns):
-                if when_ns == sample.stamp_ns:
-                    self._insert(timeline, when_ns, detections)
-                else:
-                    self._counts["frames_before_start"] += 1
+            self._dispatcher.open(timeline)
         else:
-            if self._waiting.frames:
-                for when_ns, detections in self._waiting.due(sample.stamp_ns, timeline.exposure_ns):
-                    if self._mount(detections):
-                        timeline.expect(when_ns, detections)
+            if self._dispatcher.waiting.queue:
+                self._dispatcher.release(timeline, sample.stamp_ns)
             timeline.advance(sample, after_gap)
         if timeline.state is None:
             return None
@@ -261,40 +279,43 @@ class Navigator:
         if pose:
             imu_pose = pose @ self._mountings.imu_in_base
             state = start.at_pose(sample.stamp_ns, imu_pose, [sample], parameters)
+            if self._first_covariance is not None:
+                state = start.with_base_covariance(state, pose, self._first_covariance)
             state = start.keeping(state, self._learnt) if self._learnt else state
         return Timeline(parameters, sample, state, self._report)
-
-    def _insert(self, timeline: Timeline, when_ns: int, detections: Detections) -> None:
-        if timeline.has_fused(detections):
-            self._counts["frames_duplicate"] += 1
-        elif self._mount(detections):
-            timeline.insert(when_ns, detections)
-
-    def _mount(self, detections: Detections) -> bool:
-        """Gives a frame its sensor's mounting, if that is known."""
-        has_pixels = detections.given is None
-        mounting = self._mountings.mounting(detections.frame_id, has_pixels=has_pixels)
-        if mounting is None:
-            self._counts["frames_no_transform"] += 1
-            return False
-        detections.mounting = mounting
-        return True
 
     def _remount(self) -> None:
         """A state that began with the IMU in the wrong place is worth nothing."""
         rig, self._rig = self._rig, self._current_rig()
         if rig.base_in_imu != self._rig.base_in_imu:
-            self._timeline = None
+            self._drop_timeline()
 
     def _current_rig(self) -> Rig:
         imu = self._mountings.imu_in_base
-        return Rig(self._parameters, None if imu == IDENTITY else imu.inverse())
+        return Rig(self._parameters, None if imu == IDENTITY else imu.inverse(), self._rig.jumps)
 
     def _report(
-        self, detections: Detections, before: State | None, fusion: Fusion | None, sample: Sample
+        self, observation: Observation, before: State | None, fusion: Fusion | None, sample: Sample
     ) -> None:
-        self._monitor.note_fusion(detections, before, fusion)
-        if fusion and self._on_update:
-            state = fusion.state
-            estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
-            self._on_update(Update(estimate, detections, fusion.trust))
+        if fusion is None:
+            self._counts[f"{observation.counted_as}_before_start"] += 1
+            return
+        state = fusion.state
+        if before and is_jump(before, state):
+            self._note_jump()
+        if isinstance(observation, Aid):
+            observation.count(fusion, self._counts)
+            self._monitor.note_aid(observation, fusion)
+        elif isinstance(observation, Detections):
+            self._monitor.note_fusion(observation, before, fusion)
+            if self._on_update:
+                estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
+                self._on_update(Update(estimate, observation, fusion.trust))
+
+    def _drop_timeline(self) -> None:
+        if self._timeline and self._timeline.state:
+            self._note_jump()
+        self._timeline = None
+
+    def _note_jump(self) -> None:
+        self._rig = self._rig._replace(jumps=self._rig.jumps + 1)

@@ -28,6 +28,12 @@ COUNTS = {
     "corners_outside": "tags dropped: a corner lies outside the calibrated image",
     "corners_degenerate": "tags dropped: the corners are not a convex quadrilateral in order",
     "corners_no_size": "tags dropped: their size is not known",
+    "odometry_used": "odometry steps used",
+    "odometry_rejected": "odometry steps rejected as slip, lifting or a jump",
+    "odometry_too_late": "odometry dropped: older than the history",
+    "odometry_too_early": "odometry dropped: the IMU never reached its time",
+    "odometry_duplicate": "odometry dropped: sent twice",
+    "odometry_before_start": "odometry that came before the first pose",
     "reacquisitions": "times that the pose was lost and acquired again",
     "funnel_reopenings": "times that an error left its funnel",
 }

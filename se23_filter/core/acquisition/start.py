@@ -9,7 +9,8 @@ import numpy as np
 from se23_filter.core.acquisition.consensus import Consensus, misalignment
 from se23_filter.core.acquisition.evidence import Evidence
 from se23_filter.core.geometry.pose import Pose
-from se23_filter.core.geometry.unrolled import conjugate, multiply, rotate, scale
+from se23_filter.core.geometry.so3 import skew
+from se23_filter.core.geometry.unrolled import conjugate, multiply, rotate, scale, subtract
 from se23_filter.core.kalman.blocks import (
     IMU_CALIBRATION,
     INERTIAL,
@@ -43,6 +44,14 @@ def at_pose(stamp_ns: int, pose: Pose, recent: Sequence[Sample], parameters: Par
         pose.position,
         Evidence(Mode.ACQUIRING, stamp_ns, stamp_ns, given=motion),
     )
+
+
+def with_base_covariance(state: State, base: Pose, covariance: Array) -> State:
+    """A start whose base frame has this covariance, in the order of Odometry."""
+    jacobian = np.zeros((6, 6))
+    jacobian[:3, 3:] = jacobian[3:, :3] = np.eye(3)
+    jacobian[3:, 3:] = skew(subtract(base.position, state.anchor))
+    return state.with_covariance(POSE, jacobian @ covariance @ jacobian.T)
 
 
 def at_frame(
@@ -81,7 +90,7 @@ def doubting_calibration(state: State, recent: Sequence[Sample], parameters: Par
     state = state.without(set(state.layout.blocks) - set(INERTIAL.blocks))
     state = state.with_covariance(IMU_CALIBRATION, first_covariance(parameters, IMU_CALIBRATION))
     gravity = first_gravity(state.motion[0], recent, parameters)
-    return replace(state, gravity=gravity, cameras={}, last_seen={}, restraint=None)
+    return replace(state, gravity=gravity, cameras={}, last_seen={}, notes={}, restraint=None)
 
 
 def keeping(state: State, learnt: State) -> State:
@@ -112,6 +121,8 @@ def judged(
     gravity = state.gravity
     if not parameters.gravity.level_map:
         gravity = first_gravity(consensus.motion[0], recent, parameters)
+    if state.notes:  # other sensors have taught it biases to suit the wrong attitude
+        state = doubting_calibration(state, recent, parameters)
     state = state.with_covariance(MOTION, first_covariance(parameters, MOTION))
     return replace(state, motion=given, anchor=given[1], gravity=gravity)
 

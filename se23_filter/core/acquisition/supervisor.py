@@ -29,7 +29,6 @@ from se23_filter.core.acquisition.screening import (
     is_surprising,
     screen,
 )
-from se23_filter.core.estimator import Fusion
 from se23_filter.core.geometry import unrolled
 from se23_filter.core.kalman.blocks import ATTITUDE, MOTION, POSE, POSITION, VELOCITY
 from se23_filter.core.kalman.restraint import restraint
@@ -37,6 +36,7 @@ from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.kalman.update import learn_imu_noise, update
 from se23_filter.core.measurements import camera, frame, landmark_states
 from se23_filter.core.measurements.detections import Detections, Kind
+from se23_filter.core.measurements.observation import Fusion
 from se23_filter.core.paper import observer
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Mode

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.estimator import Fusion
 from se23_filter.core.inputs import Frame
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap, canonical_id
 from se23_filter.core.measurements import frame
 from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import listed
+from se23_filter.core.measurements.observation import Aid, Fusion
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.status import Counts, Mode, Status
-from se23_filter.core.types import NANOSECOND, LandmarkId
+from se23_filter.core.types import NANOSECOND, Array, LandmarkId
 
 WINDOW_NS = 5_000_000_000
 LONG_WINDOW_NS = 30_000_000_000  # for what happens only now and then
@@ -58,6 +58,7 @@ class Monitor:
         self._losses: deque[tuple[int, list[LandmarkId]]] = deque(maxlen=60)
         self._handovers: deque[tuple[Fused, Fused]] = deque(maxlen=12)
         self._dropped: deque[tuple[int, Counter[str], Frame]] = deque(maxlen=60)
+        self._aids: deque[tuple[Aid, Array | None]] = deque(maxlen=200)
         self._views: deque[Fused] = deque(maxlen=30)
         self._last_sparse: Fused | None = None
         self.acquiring_since_ns: int | None = None
@@ -89,12 +90,7 @@ class Monitor:
         if self.samples:
             self._gaps.append((end_ns, (end_ns - self.now_ns) * NANOSECOND))
 
-    def note_fusion(
-        self, detections: Detections, before: State | None, fusion: Fusion | None
-    ) -> None:
-        if fusion is None:
-            self.counts["frames_before_start"] += 1
-            return
+    def note_fusion(self, detections: Detections, before: State | None, fusion: Fusion) -> None:
         (after, trust), count = fusion, len(detections.rows)
         used = count if trust is None else int(np.count_nonzero(trust))
         self.counts["frames"] += 1
@@ -117,6 +113,9 @@ class Monitor:
                 self._losses.append((after.stamp_ns, detections.ids))
         if before.funnels and before.funnels is not after.funnels:
             self.counts["funnel_reopenings"] += 1
+
+    def note_aid(self, aid: Aid, fusion: Fusion) -> None:
+        self._aids.append((aid, fusion.trust))
 
     def _note_view(self, detections: Detections, state: State) -> None:
         views = self._views
@@ -160,6 +159,11 @@ class Monitor:
     def recent_drops(self) -> list[tuple[Counter[str], Frame]]:
         """The frames that lost measurements before they were fused, with the counts of why."""
         return [(why, given) for when_ns, why, given in self._dropped if self._is_recent(when_ns)]
+
+    def recent_aids(self, kind: type[Aid]) -> list[Array | None]:
+        """The weights that each recent observation of this kind was fused with."""
+        recent = ((aid, trust) for aid, trust in self._aids if self._is_recent(aid.stamp_ns))
+        return [trust for aid, trust in recent if isinstance(aid, kind)]
 
     def recent_views(self) -> list[Fused]:
         """Some frames of an exact map while tracking, each with the state after it."""

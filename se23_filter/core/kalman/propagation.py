@@ -1,9 +1,20 @@
 """How the error's covariance moves with time. `blocks` defines the error."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from se23_filter.core.geometry.so3 import skew
-from se23_filter.core.geometry.unrolled import Motion, add, halfway, matrix, scale, subtract
+from se23_filter.core.geometry.unrolled import (
+    Motion,
+    add,
+    halfway,
+    interpolate,
+    matrix,
+    scale,
+    subtract,
+)
 from se23_filter.core.kalman.blocks import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -17,15 +28,12 @@ from se23_filter.core.kalman.blocks import (
 )
 from se23_filter.core.kalman.state import State
 from se23_filter.core.parameters import Imu
-from se23_filter.core.types import NANOSECOND, Array, Vector
-
-# What a robot may do unseen during a gap in the IMU's samples, as sigmas.
-UNSEEN_RATE = 0.5  # rad/s
-UNSEEN_ACCELERATION = 2.0  # m/s^2
+from se23_filter.core.types import NANOSECOND, ZERO, Array, Vector
 
 # Past these variances nothing is known, and letting them grow would only cost digits.
 _CEILINGS = np.repeat([10.0, 1e8, 1e6, 1.0, 100.0, 10.0], 3)
 _LONGEST_STEP = 100.0  # s
+_VELOCITY_MEMORY = 1.5  # s
 
 _PHI, _RHO, _NU, _B_W, _B_A, _PSI = map(
     INERTIAL.span, (ATTITUDE, POSITION, VELOCITY, GYRO_BIAS, ACCEL_BIAS, TILT)
@@ -35,27 +43,35 @@ _MOVING, _STILL = slice(INERTIAL.size), slice(INERTIAL.size, None)
 _I, _IDENTITY = np.eye(3), np.eye(INERTIAL.size)
 
 
-def propagated(state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: float = 0.0) -> State:
-    """The state at a later motion, with P = Phi P Phi^T + Q anchored at the new position.
+class Unseen(NamedTuple):
+    """Further noise in a step whose readings do not tell all, as squared densities."""
 
-    `gap` is the length of the gap in the IMU's samples that the step lies in, if any.
-    """
+    gyro: float
+    accel: float
+
+
+def propagated(
+    state: State, motion: Motion, stamp_ns: int, noise: Imu, unseen: Unseen | None = None
+) -> State:
+    """The state at a later motion, with P = Phi P Phi^T + Q anchored at the new position."""
     if stamp_ns == state.stamp_ns:
         return state
-    step, covariance = inertial_step(state, motion, stamp_ns, noise, gap)
+    step, covariance = inertial_step(state, motion, stamp_ns, noise, unseen)
     if state.layout.size > INERTIAL.size:
         inertial, covariance = covariance, state.covariance.copy()
         covariance[_MOVING, _MOVING] = inertial
         covariance[_MOVING, _STILL] = across = step @ covariance[_MOVING, _STILL]
         covariance[_STILL, _MOVING] = across.T
+    share = -math.expm1((state.stamp_ns - stamp_ns) * NANOSECOND / _VELOCITY_MEMORY)
     state = state.copy()
+    state.mean_velocity = interpolate(state.mean_velocity, motion[2], share, ZERO)
     state.stamp_ns, state.motion, state.anchor = stamp_ns, motion, motion[1]
     state.covariance = covariance
     return state
 
 
 def inertial_step(
-    state: State, motion: Motion, stamp_ns: int, noise: Imu, gap: float = 0.0
+    state: State, motion: Motion, stamp_ns: int, noise: Imu, unseen: Unseen | None = None
 ) -> tuple[Array, Array]:
     """Phi, and the covariance of the inertial blocks afterwards."""
     dt = min((stamp_ns - state.stamp_ns) * NANOSECOND, _LONGEST_STEP)
@@ -64,8 +80,9 @@ def inertial_step(
 
     # Over one step, white noise acts on the motion as a bias of variance density^2 / dt would.
     gyro_level, accel_level = state.noise_levels
-    gyro = ((gyro_level.factor * noise.gyro_noise) ** 2 + UNSEEN_RATE**2 * gap) / dt
-    accel = ((accel_level.factor * noise.accel_noise) ** 2 + UNSEEN_ACCELERATION**2 * gap) / dt
+    more_gyro, more_accel = unseen or (0.0, 0.0)
+    gyro = ((gyro_level.factor * noise.gyro_noise) ** 2 + more_gyro) / dt
+    accel = ((accel_level.factor * noise.accel_noise) ** 2 + more_accel) / dt
     response = step[_MOTION, _BIASES]
     covariance[_MOTION, _MOTION] += (response * (3 * [gyro] + 3 * [accel])).dot(response.T)
     variances = covariance.ravel()[:: INERTIAL.size + 1]

@@ -14,7 +14,7 @@ from se23_filter.core.kalman.blocks import INERTIAL, Block, Blocks, Layout
 from se23_filter.core.kalman.noise_learning import CornerNoise, NoiseLevel
 from se23_filter.core.paper.funnel import Funnels
 from se23_filter.core.stream.mountings import Mounting
-from se23_filter.core.types import Array, Vector
+from se23_filter.core.types import ZERO, Array, Vector
 
 
 @dataclass(slots=True)
@@ -65,6 +65,8 @@ class State:
     cameras: Mapping[str, CameraNotes] = field(default_factory=dict)
     last_seen: Mapping[Block, int] = field(default_factory=dict)  # of the landmarks held
     restraint: Restraint | None = None
+    mean_velocity: Vector = ZERO  # over the last second or two
+    notes: Mapping[str, object] = field(default_factory=dict)  # each model's own memory
 
     def copy(self) -> "State":
         """One whose fields may be set, until it is handed on. Its arrays are shared."""
@@ -84,6 +86,8 @@ class State:
             self.cameras,
             self.last_seen,
             self.restraint,
+            self.mean_velocity,
+            self.notes,
         )
 
     def value_of(self, block: Block) -> Array:
@@ -122,6 +126,13 @@ class State:
         covariance[target] += matrix @ covariance[source]
         covariance[:, target] += covariance[:, source] @ matrix.T
         return state
+
+    def with_copy(self, block: Block, values: ArrayLike, sources: Blocks, matrix: Array) -> "State":
+        """The state with a block set anew, its error all but equal to  matrix error[sources]."""
+        state = self.with_covariance((block,), 1e-12 * np.eye(block.size))
+        state.values = self.values.copy()
+        state.values[self.layout.span(block)] = values
+        return state.mixed((block,), sources, matrix)
 
     def with_blocks(self, blocks: Sequence[Block], values: ArrayLike, covariance: Array) -> "State":
         """The state with further blocks, whose errors are independent of those so far."""

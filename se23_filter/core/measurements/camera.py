@@ -31,7 +31,7 @@ from se23_filter.core.kalman.blocks import POSE, Block
 from se23_filter.core.kalman.equations import Variables
 from se23_filter.core.kalman.noise_learning import CornerNoise
 from se23_filter.core.kalman.state import CameraNotes, Sample, State
-from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.observation import Observation
 from se23_filter.core.parameters import Imu
 from se23_filter.core.stream.mountings import Mounting
 from se23_filter.core.types import NANOSECOND, ZERO, Array, Vector, vector
@@ -72,20 +72,24 @@ class View(NamedTuple):
     variables: Variables
 
 
-def view(state: State, detections: Detections) -> View:
+def view(state: State, seen: Observation) -> View:
     """With w and v the IMU's twist in the map, and l the lever from the anchor to the camera:
 
     phi_c = phi + R_c d_turn + w dt        rho_c = rho + [l]x R_c d_turn + R_c d_shift + v dt
     """
     attitude, position, _ = state.motion
-    imu, mounting = Pose(position, attitude), detections.mounting.pose
-    notes = state.cameras.get(detections.frame_id)
+    imu, joint = Pose(position, attitude), seen.joint
+    mounting = joint.pose if joint else seen.mounting.pose
+    notes = state.cameras.get(seen.frame_id)
     if notes is None or not notes.blocks:
         return View(mounting, imu if mounting is IDENTITY else imu @ mounting, _IMU_POSE)
 
-    values, columns = _corrections(state.values, state, detections.frame_id)
-    lead = (detections.stamp_ns - state.stamp_ns) * NANOSECOND + values[6]
+    values, columns = _corrections(state.values, state, seen.frame_id)
+    lead = (seen.stamp_ns - state.stamp_ns) * NANOSECOND + values[6]
     ahead = Pose(scale(notes.speed, lead), exp(scale(notes.rate, lead)))
+    if joint:
+        lead += (state.stamp_ns - joint.stamp_ns) * NANOSECOND
+        mounting @= Pose(scale(joint.speed, lead), exp(scale(joint.rate, lead)))
     in_imu = ahead @ mounting @ _as_pose(values)
     in_map = imu @ in_imu
 
@@ -95,29 +99,31 @@ def view(state: State, detections: Detections) -> View:
     jacobian[:3, 6:9] = jacobian[3:, 9:12] = rotation
     jacobian[3:, 6:9] = skew(subtract(in_map.position, state.anchor)).dot(rotation)
     jacobian[:, 12] = *rate, *speed
+    if joint:
+        jacobian[:, 12] += jacobian[:, 6:12].dot((*joint.rate, *joint.speed))
     if len(columns) < 7:
         jacobian = jacobian[:, [*range(6), *(6 + column for column in columns)]]
     return View(in_imu, in_map, Variables(POSE + notes.blocks, jacobian))
 
 
-def exposure_ns(state: State | None, detections: Detections) -> int:
+def exposure_ns(state: State | None, seen: Observation) -> int:
     """When to fuse a frame: at the best guess of its exposure, but not before an earlier one."""
-    notes = state.cameras.get(detections.frame_id) if state else None
+    notes = state.cameras.get(seen.frame_id) if state else None
     if state is None or notes is None or not notes.blocks:
-        return detections.stamp_ns
-    offset = state.value_of(blocks_of(detections.frame_id).time_offset).item()
-    when_ns = detections.stamp_ns + (round(offset / NANOSECOND) if abs(offset) > _NO_OFFSET else 0)
-    return max(when_ns, notes.fused_ns) if detections.stamp_ns >= notes.stamp_ns else when_ns
+        return seen.stamp_ns
+    offset = state.value_of(blocks_of(seen.frame_id).time_offset).item()
+    when_ns = seen.stamp_ns + (round(offset / NANOSECOND) if abs(offset) > _NO_OFFSET else 0)
+    return max(when_ns, notes.fused_ns) if seen.stamp_ns >= notes.stamp_ns else when_ns
 
 
-def noting(state: State, detections: Detections, recent: Sequence[Sample], imu: Imu) -> State:
+def noting(state: State, seen: Observation, recent: Sequence[Sample], imu: Imu) -> State:
     """The state with this frame's camera in it, and its twist brought up to date."""
-    frame_id, mounting = detections.frame_id, detections.mounting
+    frame_id, mounting = seen.frame_id, seen.mounting
     notes = state.cameras.get(frame_id)
     if notes is None or notes.mounting != mounting:
         if notes is None and len(state.cameras) >= limits.CAMERAS:
             return state
-        state, blocks = _with_prior(state.without(notes.blocks) if notes else state, detections)
+        state, blocks = _with_prior(state.without(notes.blocks) if notes else state, seen)
         rate, speed = _twist(state, recent)[:2]
         noise = CornerNoise()
     elif blocks := notes.blocks:
@@ -130,7 +136,7 @@ def noting(state: State, detections: Detections, recent: Sequence[Sample], imu: 
         noise = notes.corner_noise
     else:
         return state
-    notes = CameraNotes(mounting, blocks, rate, speed, detections.stamp_ns, state.stamp_ns, noise)
+    notes = CameraNotes(mounting, blocks, rate, speed, seen.stamp_ns, state.stamp_ns, noise)
     return with_notes(state, frame_id, notes)
 
 
@@ -212,9 +218,9 @@ def _as_pose(values: list[float]) -> Pose:
     return Pose((values[3], values[4], values[5]), exp((values[0], values[1], values[2])))
 
 
-def _with_prior(state: State, detections: Detections) -> tuple[State, tuple[Block, ...]]:
+def _with_prior(state: State, seen: Observation) -> tuple[State, tuple[Block, ...]]:
     """Adds the blocks whose sigmas are not zero."""
-    mounting: Mounting = detections.mounting
+    mounting: Mounting = seen.mounting
     axes = (mounting.imu_in_base @ mounting.pose).rotation
     priors = (
         (mounting.attitude_sigmas, axes),
@@ -222,7 +228,7 @@ def _with_prior(state: State, detections: Detections) -> tuple[State, tuple[Bloc
         ((mounting.time_offset_sigma,), np.eye(1)),
     )
     added = []
-    for block, (sigmas, turn) in zip(blocks_of(detections.frame_id), priors, strict=True):
+    for block, (sigmas, turn) in zip(blocks_of(seen.frame_id), priors, strict=True):
         if any(sigmas):
             root = turn.T * np.maximum(sigmas, 1e-3 * max(sigmas))
             state = state.with_blocks([block], np.zeros(block.size), root @ root.T)

@@ -12,9 +12,9 @@ from se23_filter.core.geometry.lens import Rays
 from se23_filter.core.geometry.unrolled import conjugate, multiply
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements import noise
+from se23_filter.core.measurements.observation import Observation
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.parameters import Noise
-from se23_filter.core.stream.mountings import NO_MOUNTING, Mounting
 from se23_filter.core.types import Array, LandmarkId
 
 
@@ -36,11 +36,9 @@ class Poses(NamedTuple):
 
 
 @dataclass(eq=False)
-class Detections:
+class Detections(Observation):
     """Arrays have a row for each landmark. The input is `given` poses, or else corner pixels."""
 
-    stamp_ns: int  # with the camera's given time offset
-    frame_id: str
     map: LandmarkMap
     rows: list[int]  # of the landmarks, in the map
     map_sigmas: Array | None  # of position and rotation; None where the map is exact
@@ -49,7 +47,10 @@ class Detections:
     given: Poses | None
     sizes: Array  # of the tags; empty where there are none
     rays: Rays | None = None  # to their corners
-    mounting: Mounting = NO_MOUNTING
+
+    @property
+    def has_pixels(self) -> bool:
+        return self.given is None
 
     @property
     def ids(self) -> list[LandmarkId]:
@@ -92,10 +93,10 @@ class Detections:
         other.poses = self.poses
         return other
 
-    def repeats(self, other: "Detections") -> bool:
-        """Whether the other frame is this one sent again."""
-        same_source = self.stamp_ns == other.stamp_ns and self.frame_id == other.frame_id
-        return same_source and self.ids == other.ids and np.array_equal(self._raw, other._raw)
+    def repeats(self, other: Observation) -> bool:
+        if not (super().repeats(other) and isinstance(other, Detections)):
+            return False
+        return self.ids == other.ids and np.array_equal(self._raw, other._raw)
 
     @property
     def _raw(self) -> Array:

@@ -72,7 +72,8 @@ def equations(state: State, detections: Detections) -> Equations:
 
 def sighting(state: State | None, detections: Detections) -> Sighting:
     """The frame as positions and orientations in the IMU's frame, by the state's calibration."""
-    pose = camera.view(state, detections).in_imu if state else detections.mounting.pose
+    given = detections.joint or detections.mounting
+    pose = camera.view(state, detections).in_imu if state else given.pose
     return detections.sighting if pose == IDENTITY else detections.sighting.mounted(pose)
 
 

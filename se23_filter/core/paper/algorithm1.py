@@ -13,12 +13,12 @@ import numpy as np
 from se23_filter.core.acquisition.consensus import find_consensus
 from se23_filter.core.acquisition.evidence import Evidence
 from se23_filter.core.acquisition.start import at_frame, judged
-from se23_filter.core.estimator import Fusion
 from se23_filter.core.geometry import se23, so3
 from se23_filter.core.geometry.unrolled import Motion
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.measurements import frame
 from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.observation import Fusion
 from se23_filter.core.paper.aggregates import aggregate, confidences
 from se23_filter.core.paper.funnel import Funnels, transform
 from se23_filter.core.parameters import Parameters

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from se23_filter.core import limits
 from se23_filter.core.parameters.declaration import Declaration, Group, declare
 from se23_filter.core.parameters.node import Biases, Calibration, Frames, Output, Topics
+from se23_filter.core.parameters.vision import Vision
 from se23_filter.core.types import NO_ROTATION, ZERO, Quaternion, Vector
 
 _GAIN = (0.0, 1e6)
@@ -47,6 +48,9 @@ class Imu(Group):
     accel_walk: float = declare(3e-3, "Bias random walk.", "m/s^3/sqrt(Hz)", (0, 1), live=True)
     adapt_noise: bool = declare(
         True, "Learn factors from 0.25 to 3 on the two densities while tracking."
+    )
+    detect_standstill: bool = declare(
+        True, "Hold the pose of a robot that stands still while no landmark is seen."
     )
     noise_file: str = declare("", "A `sensor.yaml` or Kalibr `imu.yaml` with the four above.")
     gyro_scale: float = declare(1.0, "Multiplies readings: 0.0174533 for deg/s.", "", (1e-6, 1e3))
@@ -126,6 +130,17 @@ class Noise(Group):
 
 
 @dataclass(frozen=True)
+class Odometry(Group):
+    enabled: bool = declare(True, "Use the robot's own odometry as a measurement.")
+    distance_noise: float = declare(
+        0.02, "Its random error after one metre, until that has been learnt.", "m", (1e-4, 10)
+    )
+    turn_noise: float = declare(
+        0.02, "The same for its heading, after one metre or one radian.", "rad", (1e-4, 10)
+    )
+
+
+@dataclass(frozen=True)
 class Gravity(Group):
     magnitude: float = declare(9.81, "Local gravity.", "m/s^2", (0.1, 30))
     level_map: bool = declare(
@@ -178,6 +193,8 @@ class Parameters(Group):
     camera: Camera = field(default_factory=Camera)
     map: Map = field(default_factory=Map)
     noise: Noise = field(default_factory=Noise)
+    odometry: Odometry = field(default_factory=Odometry)
+    vision: Vision = field(default_factory=Vision)
     gravity: Gravity = field(default_factory=Gravity)
     observer: Observer = field(default_factory=Observer)
     funnel: Funnel = field(default_factory=Funnel)

@@ -9,6 +9,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import Transform
 from se23_filter.core.parameters import Camera, Imu, Parameters
+from se23_filter.core.stream.joints import Joint, Link, joint_between
 from se23_filter.core.types import ZERO, Vector
 
 
@@ -25,6 +26,7 @@ class Mounting(NamedTuple):
 
 
 NO_MOUNTING = Mounting()
+_TWIST_INTERVAL_NS = 40_000_000
 
 
 def _name(frame: str) -> str:
@@ -47,6 +49,8 @@ class Mountings:
         self._mountings: dict[tuple[str, bool], Mounting] = {}
         self._calibrations: dict[str, CameraCalibration] = {}
         self._settings = parameters.camera
+        self._links: dict[str, Link] = {}
+        self._moving: dict[str, bool] = {}
         self._refresh()
 
     def set_imu_frame(self, frame: str) -> None:
@@ -66,6 +70,46 @@ class Mountings:
             raise InputError(f"there are more than {limits.TRANSFORMS} static transforms")
         self._parents[child] = link
         self._refresh()
+
+    def add_moving(self, stamp_ns: int, transform: Transform) -> bool:
+        """Adds a link's pose at one instant. True if the link is new.
+
+        Its first pose counts as rigid, and is what a camera's calibration is reported against.
+        """
+        child, pose = _name(transform.child), as_pose(transform.pose)
+        link = self._links.get(child)
+        is_new = link is None or self._parents[child][0] != _name(transform.parent)
+        if link is None or is_new:
+            if len(self._links) >= limits.MOVING_LINKS:
+                raise InputError(f"there are more than {limits.MOVING_LINKS} moving transforms")
+            self.add(transform)
+            link = self._links[child] = Link()
+        had_moved = link.has_moved
+        link.add(stamp_ns, pose)
+        if link.has_moved != had_moved:
+            self._moving.clear()
+        return is_new
+
+    def moves(self, frame: str) -> bool:
+        """Whether a sensor's way to the IMU has a link that has moved."""
+        if not self._links:
+            return False
+        if frame not in self._moving:
+            name = _name(frame)
+            way = self._ancestry(name).keys() ^ self._ancestry(self._reference(name)).keys()
+            moved = any(self._links[child].has_moved for child in way & self._links.keys())
+            self._moving[frame] = moved and name != "" and not self._given_in_base(name)
+        return self._moving[frame]
+
+    def joint(self, frame: str, stamp_ns: int) -> Joint | None:
+        """A moving sensor at one instant; None if its links' poses do not cover that."""
+        name, earlier_ns = _name(frame), stamp_ns - _TWIST_INTERVAL_NS
+        reference = self._reference(name)
+        now, earlier = (self._between(reference, name, t) for t in (stamp_ns, earlier_ns))
+        if now is None or earlier is None:
+            return None
+        in_imu = IDENTITY if reference == self.imu_frame else self.imu_in_base.inverse()
+        return joint_between(stamp_ns, in_imu @ now, earlier_ns, in_imu @ earlier)
 
     def calibrate(self, calibration: CameraCalibration) -> None:
         """Gives one camera's mounting and time offset, over its transforms and parameters."""
@@ -114,15 +158,21 @@ class Mountings:
         if (in_base := self._given_in_base(frame)) is None:
             if frame in ("", self.imu_frame):
                 return IDENTITY
-            direct = self._between(self.imu_frame, frame)
-            in_base = self._between(self.base_frame, frame)
-            if direct and not (self._imu and in_base):
+            reference = self._reference(frame)
+            in_base = self._between(reference, frame)
+            if in_base and reference == self.imu_frame:
                 self.leaned_on_guess |= not self._is_imu_placed()
-                return direct
+                return in_base
         if in_base is None:
             return None
         self.leaned_on_guess |= not self._is_imu_placed()
         return self.imu_in_base.inverse() @ in_base
+
+    def _reference(self, frame: str) -> str:
+        """The IMU's frame if transforms lead there and no parameter overrides them; else base."""
+        overridden = self._imu and self._between(self.base_frame, frame)
+        direct = self._between(self.imu_frame, frame) and not overridden
+        return self.imu_frame if direct else self.base_frame
 
     def _is_imu_placed(self) -> bool:
         return bool(self._imu or self._between(self.base_frame, self.imu_frame or self.base_frame))
@@ -132,22 +182,35 @@ class Mountings:
         self.leaned_on_guess = False
         self._sensors.clear()
         self._mountings.clear()
+        self._moving.clear()
 
-    def _between(self, target: str, source: str) -> Pose | None:
+    def _between(self, target: str, source: str, stamp_ns: int | None = None) -> Pose | None:
         """The pose of the source frame in the target, through their nearest common ancestor."""
         above_target = self._ancestry(target)
-        for ancestor, source_there in self._ancestry(source).items():
-            if ancestor in above_target:
-                return above_target[ancestor].inverse() @ source_there
-        return None
+        common = next((frame for frame in self._ancestry(source) if frame in above_target), None)
+        if common is None:
+            return None
+        there, here = (self._pose_in(common, frame, stamp_ns) for frame in (source, target))
+        return here.inverse() @ there if here and there else None
 
-    def _ancestry(self, frame: str) -> dict[str, Pose]:
-        """The frame's pose in itself and in each frame above it."""
-        poses = {frame: (pose := IDENTITY)}
+    def _pose_in(self, ancestor: str, frame: str, stamp_ns: int | None) -> Pose | None:
+        """With no stamp, by each link's first pose."""
+        pose = IDENTITY
+        while frame != ancestor:
+            moving, (frame, rigid) = self._links.get(frame), self._parents[frame]
+            link = moving.at(stamp_ns) if moving and stamp_ns is not None else rigid
+            if link is None:
+                return None
+            pose = link @ pose
+        return pose
+
+    def _ancestry(self, frame: str) -> dict[str, None]:
+        """The frame and each one above it, as an ordered set."""
+        frames = {frame: None}
         while frame in self._parents:
-            frame, link = self._parents[frame]
-            poses[frame] = pose = link @ pose
-        return poses
+            frame = self._parents[frame][0]
+            frames[frame] = None
+        return frames
 
 
 def _configured(sensor: Imu | Camera) -> Pose | None:

@@ -14,12 +14,13 @@ import numpy as np
 
 from se23_filter.core import limits
 from se23_filter.core.acquisition.supervisor import Supervisor
-from se23_filter.core.estimator import Estimator, Fusion
+from se23_filter.core.estimator import Estimator
 from se23_filter.core.geometry.unrolled import Motion, add, interpolate, scale
-from se23_filter.core.kalman.propagation import propagated
+from se23_filter.core.kalman.propagation import Unseen, propagated
 from se23_filter.core.kalman.state import Sample, State
-from se23_filter.core.measurements import camera
+from se23_filter.core.measurements import camera, standstill
 from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.observation import Aid, Fusion, Observation
 from se23_filter.core.paper.algorithm1 import Algorithm1
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.types import NANOSECOND, NO_ROTATION, ZERO
@@ -32,6 +33,10 @@ LONGEST_BRIDGE = 0.5  # s: beyond this, the readings at a gap's ends say nothing
 LONGEST_COAST = 10.0  # s
 
 _LARGEST_RETIMING_NS = 200_000_000  # that a time offset is corrected by between two copies
+# What a robot may do unseen during a gap in the IMU's samples, as sigmas.
+UNSEEN_RATE = 0.5  # rad/s
+UNSEEN_ACCELERATION = 2.0  # m/s^2
+_JOLT = 0.1  # m/s: a change of the reading, times the step
 _FORGET_EVERY = 20  # checkpoints
 _stamp, _first = attrgetter("stamp_ns"), itemgetter(0)
 
@@ -42,7 +47,7 @@ class Checkpoint:
 
     stamp_ns: int
     state: State | None
-    detections: Detections | None = None
+    observation: Observation | None = None
 
 
 class Timeline:
@@ -53,7 +58,7 @@ class Timeline:
         parameters: Parameters,
         first: Sample,
         state: State | None,
-        on_fusion: Callable[[Detections, State | None, Fusion | None, Sample], None],
+        on_fusion: Callable[[Observation, State | None, Fusion | None, Sample], None],
     ) -> None:
         self.configure(parameters)
         self.state = state
@@ -62,7 +67,7 @@ class Timeline:
         self._on_fusion = on_fusion
         self._now_ns, self._next_checkpoint_ns = first.stamp_ns, first.stamp_ns + CHECKPOINT_NS
         self._checkpoints = [Checkpoint(first.stamp_ns, state)]
-        self._due: list[tuple[int, Detections, bool]] = []  # by stamp; True if not yet reported
+        self._due: list[tuple[int, Observation, bool]] = []  # by stamp; True if not yet reported
         self._gap_ends: set[int] = set()
         self._forget_at = _FORGET_EVERY
 
@@ -79,23 +84,23 @@ class Timeline:
         horizon = self.samples[-1].stamp_ns - round(self._parameters.history / NANOSECOND)
         return max(horizon, self._checkpoints[0].stamp_ns)
 
-    def exposure_ns(self, detections: Detections) -> int:
+    def exposure_ns(self, observation: Observation) -> int:
         """The IMU's time of a frame, by the latest estimate of its camera's time offset."""
-        return camera.exposure_ns(self.state, detections)
+        return camera.exposure_ns(self.state, observation)
 
-    def has_fused(self, detections: Detections) -> bool:
+    def has_fused(self, observation: Observation) -> bool:
         """Whether this very frame is in the history."""
-        earliest_ns = self.exposure_ns(detections) - _LARGEST_RETIMING_NS
+        earliest_ns = self.exposure_ns(observation) - _LARGEST_RETIMING_NS
         for checkpoint in reversed(self._checkpoints):
             if checkpoint.stamp_ns < earliest_ns:
                 break
-            if checkpoint.detections and checkpoint.detections.repeats(detections):
+            if checkpoint.observation and checkpoint.observation.repeats(observation):
                 return True
         return False
 
-    def expect(self, stamp_ns: int, detections: Detections) -> None:
+    def expect(self, stamp_ns: int, observation: Observation) -> None:
         """Takes a frame that the next sample will reach."""
-        insort(self._due, (stamp_ns, detections, True), key=_first)
+        insort(self._due, (stamp_ns, observation, True), key=_first)
 
     def advance(self, sample: Sample, after_gap: bool) -> None:
         """Moves on to a later sample."""
@@ -104,7 +109,12 @@ class Timeline:
         samples.append(sample)
         if after_gap:
             self._gap_ends.add(stamp_ns)
-        elif state and not self._due and stamp_ns < self._next_checkpoint_ns:
+        elif (
+            state
+            and not self._due
+            and stamp_ns < self._next_checkpoint_ns
+            and not _jolt(before, sample)
+        ):
             # Nine samples in ten need no more of `_run` than this.
             rate = interpolate(before.gyro, sample.gyro, 0.5, state.gyro_bias)
             force = interpolate(before.accel, sample.accel, 0.5, state.accel_bias)
@@ -115,18 +125,18 @@ class Timeline:
         self._run(len(samples) - 1)
         self._forget()
 
-    def insert(self, stamp_ns: int, detections: Detections) -> None:
+    def insert(self, stamp_ns: int, observation: Observation) -> None:
         """Fuses a frame stamped from `oldest_ns` to the latest sample, at its own time."""
         if stamp_ns == self._now_ns:
-            self._fuse(detections, True)
+            self._fuse(observation, True)
         else:
             kept = bisect_right(self._checkpoints, stamp_ns, key=_stamp)
             undone = self._checkpoints[kept:]
             del self._checkpoints[kept:]
             self._due = [
-                (each.stamp_ns, each.detections, False) for each in undone if each.detections
+                (each.stamp_ns, each.observation, False) for each in undone if each.observation
             ]
-            self.expect(stamp_ns, detections)
+            self.expect(stamp_ns, observation)
             self._return_to(self._checkpoints[-1])
             first = max(bisect_left(self.samples, self._now_ns, key=_stamp), 1)
             for index in range(first, len(self.samples)):
@@ -136,18 +146,27 @@ class Timeline:
     def _run(self, index: int) -> None:
         """From now to the sample at the index, through the frames between."""
         before, after = self.samples[index - 1], self.samples[index]
-        gap = 0.0
+        gap, unseen = 0.0, None
         if after.stamp_ns in self._gap_ends:
             self._checkpoint(self._settled())
             gap = min((after.stamp_ns - before.stamp_ns) * NANOSECOND, LONGEST_COAST)
+            unseen = Unseen(UNSEEN_RATE**2 * gap, UNSEEN_ACCELERATION**2 * gap)
+        elif jolt := _jolt(before, after):
+            self._checkpoint(self._settled())
+            unseen = Unseen(0.0, jolt)
         while self._due and self._due[0][0] <= after.stamp_ns:
-            stamp_ns, detections, fresh = self._due.pop(0)
+            stamp_ns, observation, fresh = self._due.pop(0)
             self._move(before, after, stamp_ns, gap)
-            self._fuse(detections, fresh, gap)
+            self._fuse(observation, fresh, unseen)
         if self._now_ns < after.stamp_ns:
             self._move(before, after, after.stamp_ns, gap)
-        if gap or self._now_ns >= self._next_checkpoint_ns:
-            self._checkpoint(self._settled(gap))
+        if unseen:
+            self._checkpoint(self._settled(unseen))
+        elif self._now_ns >= self._next_checkpoint_ns:
+            state, imu = self._settled(), self._parameters.imu
+            if state and imu.detect_standstill and self._parameters.estimator == "hybrid":
+                state = standstill.corrected(state, self._recent(), imu)
+            self._checkpoint(state)
 
     def _move(self, before: Sample, after: Sample, until_ns: int, gap: float = 0.0) -> None:
         """Predicts with the readings interpolated to the middle of the step."""
@@ -166,23 +185,30 @@ class Timeline:
         force = interpolate(before.accel, after.accel, share, state.accel_bias)
         self.motion = self._predict(self.motion, rate, force, state.gravity, dt)
 
-    def _fuse(self, detections: Detections, fresh: bool, gap: float = 0.0) -> None:
-        end = len(self.samples)
-        if self._now_ns < self.samples[-1].stamp_ns:
-            end = bisect_left(self.samples, self._now_ns, key=_stamp) + 1
-        recent = self.samples[max(end - RECENT_SAMPLES, 0) : end]
-        prior = before = self._settled(gap)
+    def _fuse(self, observation: Observation, fresh: bool, unseen: Unseen | None = None) -> None:
+        recent = self._recent()
+        prior = before = self._settled(unseen)
         if prior is None:
-            prior = self._estimator.begin(self._now_ns, detections, recent)
-        fusion = self._fusion(prior, detections, recent) if prior else None
-        self._checkpoint(fusion.state if fusion else None, detections)
+            prior = self._begun(observation, recent)
+        fusion = self._fusion(prior, observation, recent) if prior else None
+        self._checkpoint(fusion.state if fusion else None, observation)
         if fresh:
-            self._on_fusion(detections, before, fusion, recent[-1])
+            self._on_fusion(observation, before, fusion, recent[-1])
 
-    def _fusion(self, prior: State, detections: Detections, recent: Sequence[Sample]) -> Fusion:
+    def _begun(self, observation: Observation, recent: Sequence[Sample]) -> State | None:
+        if isinstance(observation, Aid):
+            return observation.begin(self._now_ns, recent, self._parameters)
+        assert isinstance(observation, Detections)
+        return self._estimator.begin(self._now_ns, observation, recent)
+
+    def _fusion(self, prior: State, observation: Observation, recent: Sequence[Sample]) -> Fusion:
         """The estimator's result; a frame that breaks its arithmetic counts as rejected."""
         try:
-            fusion = self._estimator.fuse(prior, detections, recent)
+            if isinstance(observation, Aid):
+                fusion = observation.fuse(prior, recent, self._parameters)
+            else:
+                assert isinstance(observation, Detections)
+                fusion = self._estimator.fuse(prior, observation, recent)
             state = fusion.state
             size = math.hypot(
                 *state.motion[1], *state.motion[2], *state.gyro_bias, *state.accel_bias
@@ -191,14 +217,22 @@ class Timeline:
                 return fusion
         except np.linalg.LinAlgError:
             pass
-        return Fusion(prior, np.zeros(len(detections.rows)))
+        return Fusion(
+            prior, np.zeros(len(observation.rows) if isinstance(observation, Detections) else 1)
+        )
 
-    def _settled(self, gap: float = 0.0) -> State | None:
+    def _recent(self) -> list[Sample]:
+        end = len(self.samples)
+        if self._now_ns < self.samples[-1].stamp_ns:
+            end = bisect_left(self.samples, self._now_ns, key=_stamp) + 1
+        return self.samples[max(end - RECENT_SAMPLES, 0) : end]
+
+    def _settled(self, unseen: Unseen | None = None) -> State | None:
         noise = self._parameters.imu
-        return self.state and propagated(self.state, self.motion, self._now_ns, noise, gap)
+        return self.state and propagated(self.state, self.motion, self._now_ns, noise, unseen)
 
-    def _checkpoint(self, state: State | None, detections: Detections | None = None) -> None:
-        self._checkpoints.append(Checkpoint(self._now_ns, state, detections))
+    def _checkpoint(self, state: State | None, observation: Observation | None = None) -> None:
+        self._checkpoints.append(Checkpoint(self._now_ns, state, observation))
         self._return_to(self._checkpoints[-1])
 
     def _return_to(self, checkpoint: Checkpoint) -> None:
@@ -222,3 +256,13 @@ class Timeline:
         del self.samples[: max(needed - RECENT_SAMPLES, 0)]
         self._gap_ends = {end for end in self._gap_ends if end >= checkpoints[0].stamp_ns}
         self._forget_at = len(checkpoints) + _FORGET_EVERY
+
+
+def _jolt(before: Sample, after: Sample) -> float:
+    """The noise density, squared, of a step in which the force changed too much to be followed.
+
+    A sample that catches a shock says nothing of how long that lasted.
+    """
+    dt = (after.stamp_ns - before.stamp_ns) * NANOSECOND
+    push = math.dist(before.accel, after.accel) * dt
+    return push * push / (4 * dt) if push > _JOLT else 0.0

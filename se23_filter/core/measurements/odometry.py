@@ -1,0 +1,219 @@
+"""Odometry as a measurement of the base frame's step since the reading before.
+
+The base's pose at that reading is kept in the state as a landmark would be. With R_m the
+attitude midway, and m and w the measured shift and turn in those axes:
+
+    R_m^T (P - P_before)     = m - s m + mu x m - w x e
+    u . log(R_before^T R)    = u . w (1 - t) - kappa m_x - beta dt
+
+s and t are the scale errors of distance and turn, and mu and e the odometry's rotation and offset
+against the base frame. kappa is a pull to one side, and beta the drift of a gyro inside it.
+
+Wheels report no shift along the floor's normal u, which keeps the robot on the floor, ramps
+included. Odometry in three dimensions gives only its shift, since its turn is mostly a gyro's.
+Odometry that reports no motion at all says that the robot stands still.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.geometry.unrolled import (
+    conjugate,
+    exp,
+    halfway,
+    matrix,
+    multiply,
+    rotate,
+    subtract,
+)
+from se23_filter.core.kalman.blocks import LANDMARK, POSE, VELOCITY, Block
+from se23_filter.core.kalman.equations import Equations, Variables
+from se23_filter.core.kalman.restraint import restraint
+from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.kalman.update import update
+from se23_filter.core.measurements.observation import Aid, Fusion
+from se23_filter.core.parameters import Parameters
+from se23_filter.core.status import Counts, Mode
+from se23_filter.core.types import NANOSECOND, Array, Quaternion, vector
+
+INTERVAL_NS = 100_000_000  # between the readings that are used: their poses sum up the rest
+
+BEFORE = Block(LANDMARK, 6, "odometry")  # the base's position then, and a turn from its attitude
+SCALES = Block("odometry scales", 4)  # s, t, kappa, beta
+MOUNTING = Block("odometry mounting", 6)  # mu, e
+_FIRST_SIGMAS = np.array([0.03, 0.05, 0.02, 0.003, *[0.02] * 3, *[0.03] * 3])
+_SCALE_WALK = np.array([3e-4, 3e-4, 1e-4, 1e-5])  # over a metre: floors and loads change
+
+_LONGEST_STEP = 1.0  # s
+_NOTHING = 1e-6  # m or rad
+_AT_REST = 2e-4  # m and rad: the sigma of a step of nothing
+_LEAST_NOISE = np.array([0.005, 0.003])  # m and rad, after a metre or a radian
+_MOST_NOISE = np.array([0.2, 0.2])
+_LEARNING_RATE = 0.02
+# In squared sigmas. A slip lasts, so after one the odometry has to fit well to be believed again.
+_GATE, _GATE_AFTER_SLIP = 30.0, 12.0
+_PATIENCE_NS = 3_000_000_000  # with slip that no landmark bears out
+_UNKNOWN_SPEED = 1.0  # m/s
+
+_KEY = "odometry"
+_I = np.eye(3)
+
+
+class Notes(NamedTuple):
+    """The last reading, and what has been learnt of the odometry."""
+
+    stamp_ns: int
+    reading: Pose
+    attitude: Quaternion  # of the base in the map, as estimated then
+    noise: Array  # of the shift and the turn, after a metre or a radian
+    slipping_since_ns: int | None = None
+
+
+class Step(NamedTuple):
+    """From one reading to the next, in the base's axes midway."""
+
+    shift: Array
+    turn: Array
+    seconds: float
+    axes: Array  # rows: about which the turn is measured
+
+    @property
+    def way(self) -> float:
+        """What its errors grow with."""
+        return math.hypot(*self.shift) + math.hypot(*self.turn) + 0.05 * self.seconds
+
+    @property
+    def is_at_rest(self) -> bool:
+        return len(self.axes) == 3
+
+
+@dataclass(eq=False)
+class Reading(Aid):
+    """The base frame's pose in the odometry frame."""
+
+    counted_as = "odometry"
+    is_mounted = False
+
+    pose: Pose
+    base_in_imu: Pose
+
+    def fuse(self, prior: State, recent: Sequence[Sample], parameters: Parameters) -> Fusion:
+        """A step that does not fit is slip, a lifted robot or a jump, and is left out."""
+        notes, settings = notes_of(prior), parameters.odometry
+        if notes is None:
+            prior = prior.with_blocks([SCALES, MOUNTING], np.zeros(10), np.diag(_FIRST_SIGMAS**2))
+            prior = prior.with_blocks([BEFORE], np.zeros(6), np.eye(6))
+            noise = np.array([settings.distance_noise, settings.turn_noise])
+            return Fusion(self._noted(prior, noise), np.zeros(0))
+        step = step_between(notes.reading, self.pose, (self.stamp_ns - notes.stamp_ns) * NANOSECOND)
+        if not 0 < step.seconds < _LONGEST_STEP or _was_realigned(prior, notes.stamp_ns):
+            return Fusion(self._noted(prior, notes.noise), np.zeros(0))
+
+        equations = self.equations(prior, notes, step, parameters.imu.gyro_noise)
+        since_ns = notes.slipping_since_ns
+        if since_ns and self.stamp_ns - max(since_ns, prior.evidence.used_ns) > _PATIENCE_NS:
+            # By now the IMU alone is the likelier one to be wrong.
+            prior, since_ns = prior.widened({VELOCITY: _UNKNOWN_SPEED}), self.stamp_ns
+            return Fusion(self._noted(prior, notes.noise, since_ns), np.zeros(1))
+        weights = np.linalg.inv(equations.predicted(prior)[0] + np.eye(3 + len(step.axes)))
+        weighted = weights.dot(equations.residuals[0])
+        if weighted.dot(equations.residuals[0]) > (_GATE_AFTER_SLIP if since_ns else _GATE):
+            return Fusion(self._noted(prior, notes.noise, since_ns or self.stamp_ns), np.zeros(1))
+
+        state, noise = update(prior, equations).state, notes.noise
+        if not step.is_at_rest:
+            state = state.widened({SCALES: _SCALE_WALK * math.sqrt(step.way)})
+            noise = _learnt(noise, weighted**2 - weights.diagonal())
+        return Fusion(self._noted(state, noise), None)
+
+    def count(self, fusion: Fusion, counts: Counts) -> None:
+        if fusion.trust is None or len(fusion.trust):
+            counts["odometry_used" if fusion.trust is None else "odometry_rejected"] += 1
+
+    def equations(self, state: State, notes: Notes, step: Step, gyro_noise: float) -> Equations:
+        """Those at the head of this file."""
+        position, attitude = self._base(state)
+        before = state.value_of(BEFORE)
+        attitude_before = multiply(exp(vector(before[3:])), notes.attitude)
+        back, travel = matrix(halfway(attitude_before, attitude)).T, position - before[:3]
+        turn = so3.log_quaternion(multiply(conjugate(attitude_before), attitude))
+        swing = back.dot(so3.skew(travel)) / 2
+
+        # Columns: attitude, position; the position and attitude before; scales; mounting.
+        m, w, axes = step.shift, step.turn, step.axes
+        jacobian = np.zeros((3 + len(axes), 22))
+        jacobian[:3, :3] = swing - back.dot(so3.skew(subtract(position, state.anchor)))
+        jacobian[:3, 3:6], jacobian[:3, 6:9], jacobian[:3, 9:12] = back, -back, swing
+        jacobian[3:, :3], jacobian[3:, 9:12] = axes.dot(back), -axes.dot(back)
+        jacobian[:3, 12], jacobian[:3, 16:19], jacobian[:3, 19:] = m, so3.skew(m), so3.skew(w)
+        if len(axes) == 1:
+            jacobian[3, 13:16] = axes[0].dot(w), m[0], step.seconds
+        errors = jacobian[:, 12:].dot(np.append(state.value_of(SCALES), state.value_of(MOUNTING)))
+        residuals = np.append(m - back.dot(travel), axes.dot(w - turn)) - errors
+
+        shifting, turning = notes.noise * math.sqrt(step.way)
+        # The turn may be this very gyro's, and must not count as better than it.
+        turning = max(turning, gyro_noise * math.sqrt(step.seconds))
+        sigmas = np.array(
+            [_AT_REST] * 6 if step.is_at_rest else [shifting] * 3 + [turning] * len(axes)
+        )
+        variables = Variables((*POSE, BEFORE, SCALES, MOUNTING), jacobian)
+        return Equations(
+            variables, (residuals / sigmas)[None], np.diag(1 / sigmas)[None], len(sigmas)
+        )
+
+    def _base(self, state: State) -> Pose:
+        return Pose(state.motion[1], state.motion[0]) @ self.base_in_imu
+
+    def _noted(self, state: State, noise: Array, slipping_since_ns: int | None = None) -> State:
+        """The state with the base's present pose as the one before."""
+        position, attitude = self._base(state)
+        jacobian = np.zeros((6, 6))
+        jacobian[:3, :3] = so3.skew(subtract(state.anchor, position))
+        jacobian[:3, 3:] = jacobian[3:, :3] = _I
+        state = state.with_copy(BEFORE, (*position, 0, 0, 0), POSE, jacobian)
+        notes = Notes(self.stamp_ns, self.pose, attitude, noise, slipping_since_ns)
+        state.notes = {**state.notes, _KEY: notes}
+        state.restraint = restraint(state)
+        return state
+
+
+def notes_of(state: State) -> Notes | None:
+    notes = state.notes.get(_KEY)
+    return notes if isinstance(notes, Notes) else None
+
+
+def step_between(first: Pose, second: Pose, seconds: float) -> Step:
+    """Odometry is planar if its step neither rises nor tilts in its own frame."""
+    back = conjugate(halfway(first.quaternion_xyzw, second.quaternion_xyzw))
+    travel = subtract(second.position, first.position)
+    turn = vector(
+        so3.log_quaternion(multiply(second.quaternion_xyzw, conjugate(first.quaternion_xyzw)))
+    )
+    if math.hypot(*travel, *turn) < _NOTHING:
+        axes = _I
+    elif math.hypot(travel[2], turn[0], turn[1]) < _NOTHING:
+        axes = np.array([rotate(back, (0.0, 0.0, 1.0))])
+    else:
+        axes = _I[:0]
+    return Step(np.array(rotate(back, travel)), np.array(rotate(back, turn)), seconds, axes)
+
+
+def _was_realigned(state: State, since_ns: int) -> bool:
+    """The observer moves the pose and leaves the one before behind."""
+    evidence = state.evidence
+    acquiring = evidence.mode is Mode.ACQUIRING and evidence.used_ns >= since_ns
+    return acquiring or evidence.since_ns >= since_ns
+
+
+def _learnt(noise: Array, slopes: Array) -> Array:
+    """One step up the likelihood, whose slope in each row's log sigma is given."""
+    steps = np.clip([slopes[:3].sum(), slopes[3:].sum()], -5, 5)
+    learnt: Array = noise * np.exp(_LEARNING_RATE * steps)
+    return np.clip(learnt, np.minimum(noise, _LEAST_NOISE), np.maximum(noise, _MOST_NOISE))
