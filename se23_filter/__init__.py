@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from se23_filter.core.geometry.lens import Intrinsics as Intrinsics
     from se23_filter.core.geometry.pose import Pose as Pose
     from se23_filter.core.inputs import Frame as Frame
+    from se23_filter.core.inputs import StereoRig as StereoRig
+    from se23_filter.core.inputs import Tracks as Tracks
     from se23_filter.core.inputs import Transform as Transform
     from se23_filter.core.landmarks import LandmarkMap as LandmarkMap
     from se23_filter.core.navigator import Navigator as Navigator
@@ -35,6 +37,8 @@ _MODULES = {
     "Navigator": "core.navigator",
     "Parameters": "core.parameters",
     "Pose": "core.geometry.pose",
+    "StereoRig": "core.inputs",
+    "Tracks": "core.inputs",
     "Transform": "core.inputs",
     "Update": "core.update",
     "load_parameters": "formats.parameter_files",

@@ -18,13 +18,21 @@ from se23_filter.core.arguments import (
     as_stamp,
 )
 from se23_filter.core.calibration import CameraCalibration
-from se23_filter.core.diagnosis import diagnose
+from se23_filter.core.diagnosis import diagnose, stereo
 from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate, Rig, is_jump
 from se23_filter.core.geometry.pose import IDENTITY, Pose
-from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Numbers, Odometry, Transform
+from se23_filter.core.inputs import (
+    Frame,
+    ImuSample,
+    MovingTransform,
+    Numbers,
+    Odometry,
+    Tracks,
+    Transform,
+)
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
@@ -32,6 +40,7 @@ from se23_filter.core.measurements import odometry
 from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import detect
 from se23_filter.core.measurements.observation import Aid, Fusion, Observation
+from se23_filter.core.measurements.stereo.intake import TrackIntake
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
@@ -67,6 +76,7 @@ class Navigator:
         self._monitor = Monitor(self._counts)
         self._mountings = Mountings(parameters)
         self._dispatcher = Dispatcher(self._counts, self._mountings)
+        self._tracks = TrackIntake(self._counts)
         self._imu_frame_id = ""
         self._odometry_interval: int | None = None
         self._timeline: Timeline | None = None
@@ -92,6 +102,11 @@ class Navigator:
     def landmarks(self) -> LandmarkMap | None:
         """The map in use."""
         return self._landmarks
+
+    @property
+    def is_odometry(self) -> bool:
+        """Whether it runs on stereo tracks with no map. Poses are then relative to the start."""
+        return self._landmarks is None and bool(self._tracks.taken_ns)
 
     @property
     def parameters(self) -> Parameters:
@@ -142,8 +157,7 @@ class Navigator:
 
     def add_frame(self, frame: Frame) -> None:
         """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
-        offset_ns = round(self._mountings.time_offset(frame.frame_id) / NANOSECOND)
-        stamp_ns = as_stamp(frame.stamp_ns) + offset_ns
+        stamp_ns = self._in_imu_time(frame)
         if self._landmarks is None:
             self._counts["frames_no_map"] += 1
             return
@@ -154,6 +168,15 @@ class Navigator:
         self._monitor.note_frame(stamp_ns, detections)
         if detections:
             self._dispatcher.submit(detections, self._timeline)
+
+    def add_tracks(self, tracks: Tracks) -> None:
+        """Takes a stereo pair's features. They start odometry, or carry a map's pose on."""
+        stamp_ns, has_map = self._in_imu_time(tracks), self._landmarks is not None
+        pair = self._tracks.take(tracks, stamp_ns, has_map=has_map)
+        if pair and self._parameters.estimator == "hybrid":
+            if not has_map:
+                self._monitor.note_frame(stamp_ns, None)
+            self._dispatcher.submit(pair, self._timeline)
 
     def add_odometry(self, stamp_ns: int, pose: Pose) -> None:
         """Takes the base frame's pose in the odometry frame. It is fused at its own time."""
@@ -166,13 +189,17 @@ class Navigator:
             self._odometry_interval = interval
             self._dispatcher.submit(reading, self._timeline)
 
-    def add(self, item: Input | CameraCalibration | Odometry | MovingTransform) -> Estimate | None:
+    def add(
+        self, item: Input | Tracks | CameraCalibration | Odometry | MovingTransform
+    ) -> Estimate | None:
         """Takes any kind of input, as a recording yields them."""
         if isinstance(item, ImuSample):
             stamp_ns, gyro, accel, frame_id = item
             return self.add_imu(stamp_ns, gyro, accel, frame_id)
         if isinstance(item, Frame):
             self.add_frame(item)
+        elif isinstance(item, Tracks):
+            self.add_tracks(item)
         elif isinstance(item, Odometry):
             self.add_odometry(*item)
         elif isinstance(item, MovingTransform):
@@ -187,7 +214,10 @@ class Navigator:
 
     def set_landmarks(self, landmarks: Landmarks) -> None:
         """Replaces the map. If that moves the robot, its pose is acquired again."""
-        self._landmarks = as_map(landmarks)
+        was_odometry, self._landmarks = self.is_odometry, as_map(landmarks)
+        if was_odometry and self._parameters.initial.mode != "given":  # its frame is not the map's
+            self._dispatcher.waiting.queue.clear()
+            self.reset()
 
     def set_transform(self, transform: Transform) -> None:
         """Adds a rigid mounting, as from /tf_static."""
@@ -240,9 +270,15 @@ class Navigator:
 
     def diagnose(self) -> list[Finding]:
         """What is wrong with the last few seconds of input. It takes a few milliseconds."""
-        return diagnose(
-            Window(self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters)
+        window = Window(
+            self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters
         )
+        findings, rigs = diagnose(window), self._tracks.taken_ns
+        return stereo.with_tracks(findings, window, rigs) if rigs else findings
+
+    def _in_imu_time(self, seen: Frame | Tracks) -> int:
+        offset_ns = round(self._mountings.time_offset(seen.frame_id) / NANOSECOND)
+        return as_stamp(seen.stamp_ns) + offset_ns
 
     def _start_over(self, samples: list[Sample]) -> None:
         """Time has gone back to these samples: all goes on as if they were the first."""

@@ -26,6 +26,9 @@ class Vision(Group):
     min_range: float = declare(
         0.3, "The nearest that a feature is looked for in the right image.", "m", (0.01, 100)
     )
+    pixel_sigma: float = declare(
+        0.7, "Standard deviation of a tracked feature's pixels.", "px", (0.01, 100), live=True
+    )
     tag_family: str = declare(
         "36h11",
         "The AprilTag family or ArUco dictionary to detect.",

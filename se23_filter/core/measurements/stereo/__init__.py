@@ -1,0 +1,1 @@
+"""Stereo feature tracks as a measurement, with their points in the state."""

@@ -1,0 +1,131 @@
+"""The features' points as blocks of the state: how they enter it, and how they are corrected.
+
+A block is a position in the map. What a camera measures of it is
+
+    e = dp - G(p) u,      G(p) = [-[p - c]x, I],
+
+its error against the camera, whose own error is u = (phi, rho) about the anchor c.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from se23_filter.core.geometry.so3 import skew
+from se23_filter.core.kalman.blocks import ATTITUDE, LANDMARK, Block
+from se23_filter.core.kalman.equations import Equations, OwnBlocks
+from se23_filter.core.kalman.state import State
+from se23_filter.core.kalman.update import Correction
+from se23_filter.core.measurements.camera import View
+from se23_filter.core.measurements.point import on_twist
+from se23_filter.core.measurements.stereo import model
+from se23_filter.core.measurements.stereo.model import StereoRays
+from se23_filter.core.types import Array
+
+# An update may put a far point at infinity or beyond. It stops short of that.
+_FARTHEST = 1000.0  # m
+_LARGEST_GROWTH = 4.0
+
+_I = np.eye(3)
+
+
+class Feature(NamedTuple):
+    """The owner of a point's block."""
+
+    frame_id: str
+    track: int
+
+
+def block_of(frame_id: str, track: int) -> Block:
+    return Block(LANDMARK, 3, Feature(frame_id, track))
+
+
+def all_held(state: State) -> list[Block]:
+    return [block for block in state.layout.blocks if type(block.owner) is Feature]
+
+
+def held(state: State, frame_id: str) -> dict[int, Block]:
+    """One camera's points in the state, by track."""
+    owned = ((block.owner, block) for block in state.layout.blocks)
+    return {o.track: block for o, block in owned if type(o) is Feature and o.frame_id == frame_id}
+
+
+def equations(
+    state: State, view: View, blocks: Sequence[Block], rays: StereoRays, sigma: float
+) -> Equations:
+    """Of these points, each seen along its row of the rays with `sigma` pixels of noise."""
+    points = state.values[state.layout.table(blocks)]
+    residuals, on_points = model.linearised(rays, points, view.in_map)
+    on_points /= sigma
+    own = OwnBlocks(list(range(len(blocks))), blocks, on_points)
+    on_camera = on_twist(on_points, points - state.anchor)
+    return Equations(view.variables, residuals / sigma, on_camera, 2 + 2 * rays.matched, own)
+
+
+def added(
+    state: State, view: View, blocks: Sequence[Block], seen: Array, covariances: Array
+) -> State:
+    """The state with points that were measured in the camera's frame:  dp = G(p) u + noise."""
+    rotation = view.in_map.rotation
+    points = seen @ rotation.T + view.in_map.position
+    state = state.with_blocks(blocks, points, _diagonal(rotation @ covariances @ rotation.T))
+    return state.mixed(tuple(blocks), view.variables.blocks, _rows(_carried(state, view, points)))
+
+
+def in_inverse_range(
+    prior: State, correction: Correction, views: tuple[View, View], blocks: Sequence[Block]
+) -> State:
+    """Takes an update's step on each point in bearing and inverse range, not along a line.
+
+    Pixels are nearly linear in those, even where the range is hardly known. A point that the
+    update would move from the range r to r (1 + g) goes to s r, with s = 1 / (1 - g). Its error e
+    turns with its bearing, and grows by s across it and by s^2 along it. `views` are the camera's
+    before and after the update.
+    """
+    state, error = correction[:2]
+    rows, (before, after) = prior.layout.table(blocks), views
+    points, layout = prior.values[rows], prior.layout
+    carried = _carried(prior, before, points)
+    steps = error[rows] - carried @ error[layout.place(before.variables.blocks)]
+
+    sights = points - before.in_map.position
+    ranges = np.linalg.norm(sights, axis=1, keepdims=True)
+    old = sights / ranges
+    growth = np.sum(old * steps, axis=1, keepdims=True) / ranges
+    scale = 1 / np.maximum(1 - growth, np.maximum(ranges / _FARTHEST, 1 / _LARGEST_GROWTH))
+    new = old * (1 - growth) + steps / ranges
+    new /= np.linalg.norm(new, axis=1, keepdims=True)
+
+    turn = after.in_map.rotation @ before.in_map.rotation.T
+    moved = after.in_map.position + (scale * ranges * new) @ turn.T
+    swing, s = new[:, :, None] * old[:, None], scale[:, :, None]
+    stretch = s * (_I + (s - 1) * old[:, :, None] * old[:, None])
+    transport = turn @ (_I + swing - swing.transpose(0, 2, 1)) @ stretch
+
+    # dp+ = T e + G(p+) u. The update has already turned dp by its own step, which is undone.
+    assert before.variables.blocks[0] is ATTITUDE
+    carried[:, :, :3] -= skew(error[rows])
+    on_camera = _carried(state, after, moved) - transport @ carried
+    matrix = np.hstack([_diagonal(transport - _I), _rows(on_camera)])
+    state = state.mixed(tuple(blocks), (*blocks, *after.variables.blocks), matrix)
+    state.values = state.values.copy()
+    state.values[rows] = moved
+    return state
+
+
+def _carried(state: State, view: View, points: Array) -> Array:
+    """G(p) u as a Jacobian on the blocks of u: how points move that are fixed to the camera."""
+    on_camera = -on_twist(np.broadcast_to(_I, (len(points), 3, 3)), points - state.anchor)
+    return on_camera if view.variables.matrix is None else on_camera @ view.variables.matrix
+
+
+def _rows(stack: Array) -> Array:
+    return stack.reshape(3 * len(stack), -1)
+
+
+def _diagonal(stack: Array) -> Array:
+    count = len(stack)
+    matrix = np.zeros((count, 3, count, 3))
+    matrix[np.arange(count), :, np.arange(count)] = stack
+    return matrix.reshape(3 * count, -1)
