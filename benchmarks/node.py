@@ -1,6 +1,6 @@
 """What `se23_node` costs: against a bare rclpy node, at 1 kHz, and over an hour of data.
 
-python -m benchmarks.node [cost] [load] [memory]
+python -m benchmarks.node [cost] [odometry] [load] [memory]
 """
 
 import contextlib
@@ -15,7 +15,12 @@ from visualization_msgs.msg import MarkerArray
 
 from benchmarks.node_rig import NODE, Rig, private_domain, ros_context, serialised
 from se23_filter.core.inputs import Frame
+from se23_filter.core.parameters.node import Frames
+from se23_filter.core.recording import merge_events
+from se23_filter.formats.messages.frame_tree import FrameTree
 from se23_filter.simulation.flight import simulate_flight
+from se23_filter.simulation.paths import following
+from se23_filter.simulation.wheels import SimulatedWheels
 
 BARE = ("-m", "benchmarks.bare_node")
 BIASES = [(Vector3Stamped, "bias/gyro"), (Vector3Stamped, "bias/accel")]
@@ -23,11 +28,11 @@ DISPLAYS = [(DiagnosticArray, "/diagnostics"), (Path, "path"), (MarkerArray, "ma
 TURN_NS = 2_000_000_000
 
 
-def cost(make_rig, duration=44):
+def cost(make_rig, duration=44, with_odometry=False):
     """200 Hz and 20 Hz. The two nodes take turns, so that both meet the same machine."""
     flight = simulate_flight(duration=duration)
-    messages = list(serialised(flight.events()))
-    turns = [list(turn) for _, turn in groupby(messages, lambda m: m[0] // TURN_NS)]
+    events = merge_events(flight.events(), odometry_on_tf(flight.truth) if with_odometry else ())
+    turns = [list(turn) for _, turn in groupby(serialised(events), lambda m: m[0] // TURN_NS)]
     ours = make_rig("ours", NODE, flight.landmarks, BIASES)
     bare = make_rig("bare", BARE, flight.landmarks)
     take_turns(turns[:2], ours, bare)  # until the filter tracks and publishes TF
@@ -40,9 +45,25 @@ def cost(make_rig, duration=44):
         per_message = (rig.cpu_seconds - cpu_seconds) / len(latencies)
         figures.append(1e6 * np.array([per_message, *np.percentile(latencies, [50, 99])]))
     names = ("CPU for each IMU message", "median latency", "99th percentile latency")
-    for name, target, our, their in zip(names, (1.0, 1.0, 1.5), *figures, strict=True):
+    targets = (0.9 if with_odometry else 0.7, 1.0, 1.5)
+    for name, target, our, their in zip(names, targets, *figures, strict=True):
         measured = f"{our / their:.2f} of the bare node's ({our:.0f} against {their:.0f} us)"
-        show(name, measured, f"at most {target}", our / their <= target)
+        title = f"{name} with odometry" if with_odometry else name
+        show(title, measured, f"at most {target}", our / their <= target)
+
+
+def odometry(make_rig):
+    """The same with odometry on /tf at 50 Hz, to which the bare node does not listen."""
+    cost(make_rig, with_odometry=True)
+
+
+def odometry_on_tf(truth):
+    span = int(truth.stamps_ns[0]), int(truth.stamps_ns[-1])
+    readings = SimulatedWheels(planar=False).record(
+        following(truth), *span, np.random.default_rng(0)
+    )
+    tree = FrameTree(Frames())
+    return [(arrival_ns, tree.odometry_link(reading)) for arrival_ns, reading in readings]
 
 
 def take_turns(turns, *rigs):
@@ -93,7 +114,7 @@ def run(benchmark, **options):
 
 
 def main(names=()):
-    for benchmark in (cost, load, memory):
+    for benchmark in (cost, odometry, load, memory):
         if not names or benchmark.__name__ in names:
             run(benchmark)
 

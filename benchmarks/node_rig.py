@@ -11,21 +11,24 @@ import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, PointCloud2
+from tf2_msgs.msg import TFMessage
 
-from se23_filter.core.inputs import Frame
+from se23_filter.core.inputs import Frame, MovingTransform
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
-from support.peer import LATCHED, RELIABLE, cloud_message, imu_bytes, ros_context
+from support.peer import LATCHED, RELIABLE, cloud_message, imu_bytes, ros_context, tf_message
 from support.ros import NODE, Process, private_domain, ros_arguments, wait_for
 
 __all__ = ["NODE", "Rig", "private_domain", "ros_context", "serialised"]
 
 
 def serialised(events):
-    """(arrival, the stamp if it is an IMU sample, bytes) for each event."""
+    """(arrival, an IMU sample's stamp or else the topic, bytes) for each event."""
     for arrival_ns, item in events:
         if isinstance(item, Frame):
-            yield arrival_ns, None, serialize_message(cloud_message(item))
+            yield arrival_ns, "features", serialize_message(cloud_message(item))
+        elif isinstance(item, MovingTransform):
+            yield arrival_ns, "tf", serialize_message(tf_message(*item))
         else:
             yield arrival_ns, item.stamp_ns, imu_bytes(item)
 
@@ -37,13 +40,17 @@ class Rig:
         node = rclpy.create_node("rig", namespace=name)
         exits.callback(node.destroy_node)
         self._imu = node.create_publisher(Imu, "imu", RELIABLE)
-        self._features = node.create_publisher(PointCloud2, "features", RELIABLE)
+        self._others = {
+            "features": node.create_publisher(PointCloud2, "features", RELIABLE),
+            "tf": node.create_publisher(TFMessage, "tf", RELIABLE),
+        }
         node.create_publisher(PointCloud2, "landmarks", LATCHED).publish(cloud_message(landmarks))
         self._odometry = node.create_subscription(Odometry, "odometry", lambda _: None, RELIABLE)
         for message_type, topic in listen:
             node.create_subscription(message_type, topic, lambda _: None, 10)
         self.unanswered, self.latencies = {}, []
-        process = exits.enter_context(Process([*program, *ros_arguments({}, f"/{name}")], domain))
+        arguments = [*program, *ros_arguments({}, f"/{name}"), "-r", "/tf:=tf"]
+        process = exits.enter_context(Process(arguments, domain))
         self._proc = Path(f"/proc/{process.popen.pid}")
         wait_for(self._imu.get_subscription_count, f"{name} to start")
         time.sleep(1)  # for the rest of discovery
@@ -78,8 +85,8 @@ class Rig:
             wait_for(lambda: not self._read_answers(), "Odometry", timeout=2)
 
     def _send(self, stamp_ns, data):
-        if stamp_ns is None:
-            self._features.publish(data)
+        if stamp_ns in self._others:
+            self._others[stamp_ns].publish(data)
         else:
             self.unanswered[stamp_ns] = time.time_ns()
             self._imu.publish(data)

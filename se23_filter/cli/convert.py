@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> int:
     recording, parameters = load(arguments, arguments.config)
     with show_progress("converting", recording.sample_count) as advance:
         watched = replace(recording, events=partial(_events, recording, advance))
-        counts = write_bag(watched, arguments.out, parameters.frames.map, parameters.frames.base)
+        counts = write_bag(watched, arguments.out, parameters.frames)
     print(f"Wrote {arguments.out}")
     for topic, count in sorted(counts.items()):
         print(f"  {topic:<16}{count:>10,}")

@@ -1,6 +1,6 @@
 """Messages as bytes. Building rclpy's Python objects costs more than the whole filter does.
 
-Imu and PointCloud2 are read directly in the usual encoding. Any other, or a fault, goes to rclpy.
+The frequent ones are read directly in the usual encoding. Any other, or a fault, goes to rclpy.
 """
 
 import contextlib
@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 from types import SimpleNamespace as Record
 from typing import Any
 
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import Imu, PointCloud2
+from sensor_msgs.msg import Imu
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
@@ -23,6 +24,7 @@ _LENGTH = struct.Struct("<I")
 _CLOUD_SHAPE = struct.Struct("<3I")  # height, width and the number of fields
 _CLOUD_FIELD = struct.Struct("<IB3xI")
 _CLOUD_STEPS = struct.Struct("<?3x3I")  # is_bigendian, point_step, row_step and the data's length
+_POSE = struct.Struct("<7d")
 _IMU_BODY = struct.Struct("<104x3d72x3d72x")  # skips the orientation and the three covariances
 
 
@@ -51,9 +53,9 @@ class Encoder:
 
 def decode(data: bytes, message_type: type) -> Any:
     """An ordinary message object, or one with the same attributes."""
-    if message_type is PointCloud2:
+    if read := _READERS.get(message_type.__name__):
         with contextlib.suppress(struct.error, ValueError):
-            return _cloud(data)
+            return read(data)
     try:
         return deserialize_message(data, message_type)
     except (RuntimeError, ValueError, SystemError, MemoryError):
@@ -64,7 +66,7 @@ def decode_imu(data: bytes) -> ImuSample:
     """The sample in an Imu's bytes."""
     try:
         seconds, nanoseconds, frame_id, offset = _header(data)
-        readings = _IMU_BODY.unpack_from(data, offset + (4 - offset) % 8)  # aligned from byte 4
+        readings = _IMU_BODY.unpack_from(data, _for_doubles(offset))
     except (struct.error, ValueError):
         return read_imu(decode(data, Imu))
     stamp_ns = seconds * _SECOND + nanoseconds
@@ -72,8 +74,7 @@ def decode_imu(data: bytes) -> ImuSample:
 
 
 def _cloud(data: bytes) -> Record:
-    seconds, nanoseconds, frame_id, offset = _header(data)
-    header = Record(stamp=Record(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
+    header, offset = _header_record(data)
     cloud = Record(header=header, fields=[])
     cloud.height, cloud.width, field_count = _CLOUD_SHAPE.unpack_from(data, offset)
     offset += _CLOUD_SHAPE.size
@@ -88,12 +89,56 @@ def _cloud(data: bytes) -> Record:
     return cloud
 
 
-def _header(data: bytes) -> tuple[int, int, str, int]:
+def _transforms(data: bytes) -> Record:
+    if not data.startswith(_LITTLE_ENDIAN_CDR):
+        raise ValueError("another encoding")
+    transforms, offset = [], 4 + _LENGTH.size
+    for _ in range(_LENGTH.unpack_from(data, 4)[0]):
+        header, offset = _header_record(data, offset)
+        child, offset = _string(data, offset)
+        translation, rotation, offset = _pose(data, offset)
+        transform = Record(translation=translation, rotation=rotation)
+        transforms.append(Record(header=header, child_frame_id=child, transform=transform))
+    return Record(transforms=transforms)
+
+
+_READERS = {"PointCloud2": _cloud, "TFMessage": _transforms}
+
+
+def decode_odometry_pose(data: bytes) -> Any:
+    """An Odometry, which may lack all that follows its pose."""
+    try:
+        header, offset = _header_record(data)
+        child, offset = _string(data, offset)
+        position, orientation, _ = _pose(data, offset)
+    except (struct.error, ValueError):
+        return decode(data, Odometry)
+    pose = Record(pose=Record(position=position, orientation=orientation))
+    return Record(header=header, child_frame_id=child, pose=pose)
+
+
+def _pose(data: bytes, offset: int) -> tuple[Record, Record, int]:
+    offset = _for_doubles(offset)
+    px, py, pz, x, y, z, w = _POSE.unpack_from(data, offset)
+    return Record(x=px, y=py, z=pz), Record(x=x, y=y, z=z, w=w), offset + _POSE.size
+
+
+def _for_doubles(offset: int) -> int:
+    """The next offset that is aligned to 8, counted from byte 4."""
+    return offset + (4 - offset) % 8
+
+
+def _header_record(data: bytes, offset: int = 4) -> tuple[Record, int]:
+    seconds, nanoseconds, frame_id, offset = _header(data, offset)
+    return Record(stamp=Record(sec=seconds, nanosec=nanoseconds), frame_id=frame_id), offset
+
+
+def _header(data: bytes, offset: int = 4) -> tuple[int, int, str, int]:
     """Seconds, nanoseconds, frame_id, and where the rest begins."""
     if not data.startswith(_LITTLE_ENDIAN_CDR):
         raise ValueError("another encoding")
-    seconds, nanoseconds = _STAMP.unpack_from(data, 4)
-    return (seconds, nanoseconds, *_string(data, 4 + _STAMP.size))
+    seconds, nanoseconds = _STAMP.unpack_from(data, offset)
+    return (seconds, nanoseconds, *_string(data, offset + _STAMP.size))
 
 
 def _string(data: bytes, offset: int) -> tuple[str, int]:

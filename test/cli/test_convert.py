@@ -14,6 +14,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import Frame, ImuSample, Transform
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
+from se23_filter.core.parameters.node import Frames
 from se23_filter.core.recording import Recording
 from se23_filter.formats.bags.reader import open_bag
 from se23_filter.formats.bags.writer import write_bag
@@ -21,7 +22,7 @@ from se23_filter.simulation.flight import simulate_flight
 
 
 def write(recording, path):
-    write_bag(recording, path, "map", "base_link")
+    write_bag(recording, path, Frames())
     return path
 
 

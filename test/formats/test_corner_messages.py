@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import bags
 
 from se23_filter import Frame, InputError, Intrinsics, LandmarkMap, Parameters
+from se23_filter.core.parameters.node import Frames
 from se23_filter.core.recording import Recording
 from se23_filter.formats.bags.reader import open_bag
 from se23_filter.formats.bags.writer import write_bag
@@ -121,7 +122,7 @@ def test_a_converted_bag_keeps_corners_their_lens_and_the_maps_sigmas(tmp_path, 
     tags = LandmarkMap([3, "a"], np.eye(2, 3), None, [1, 2], [[1, 2, 3], [4, 5, 6]], [0.1, np.nan])
     imu = open_bag(bags.write_rosbag2(tmp_path / "imu", [(T, "/imu", bags.imu(T))]), Parameters())
     events = [(T, frame), *imu.events()]
-    write_bag(Recording("", events.__iter__, tags), tmp_path / "bag", "map", "base_link")
+    write_bag(Recording("", events.__iter__, tags), tmp_path / "bag", Frames())
     back = open_bag(tmp_path / "bag", Parameters())
     (_, read), _ = back.events()
     assert (read.ids, read.intrinsics, read.positions) == (frame.ids, lens, None)

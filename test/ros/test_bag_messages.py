@@ -8,6 +8,7 @@ from rosbags.rosbag2 import Reader
 from sensor_msgs.msg import Imu, PointCloud2
 from support import bags
 
+from se23_filter.core.parameters.node import Frames
 from se23_filter.formats.bags.truth import read_state
 from se23_filter.formats.bags.writer import write_bag
 from se23_filter.formats.messages.clouds import read_frame, read_landmarks
@@ -18,7 +19,7 @@ from se23_filter.simulation.flight import simulate_flight
 
 def test_rclpy_reads_a_converted_bag(tmp_path):
     flight = simulate_flight(duration=0.2)
-    write_bag(flight, tmp_path / "bag", "map", "base_link")
+    write_bag(flight, tmp_path / "bag", Frames())
     first = {}
     with Reader(tmp_path / "bag") as reader:
         for connection, _, data in reader.messages():

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from support.steady import yawed
 
-from se23_filter.core.inputs import Transform
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.inputs import MovingTransform, Transform
+from se23_filter.core.parameters import Parameters
 from se23_filter.core.parameters.node import Frames
+from se23_filter.formats.messages.frame_tree import FrameTree
 from se23_filter.ros.tf.map_link import MapLink
 
 MS = 1_000_000
@@ -21,21 +24,25 @@ def turning(stamp_ns):
 class Robot:
     """Links are written `parent>child`."""
 
-    def __init__(self, wanted="auto", static=""):
-        self.published = []
-        self.link = MapLink(Frames(), wanted, lambda *sent: self.published.append(sent))
+    def __init__(self, wanted="auto", static="", **settings):
+        self.published, self.tree = [], FrameTree(Frames())
+        parameters = Parameters().updated({"output.tf": wanted, **settings})
+        self.link = MapLink(self.tree, parameters, lambda *sent: self.published.append(sent))
         for text in static.split():
-            self.link.add_static(Transform(*text.split(">"), STEP))
+            self.tree.add_static(Transform(*text.split(">"), STEP))
 
-    def run(self, begin_ms, end_ms, moving="", offset_ms=0, pose=lambda _: STEP):
+    def run(self, begin_ms, end_ms, moving="", offset_ms=0, pose=lambda _: STEP, imu=True):
         """Estimates at 200 Hz, and the moving links at 50 Hz. Returns the map's children."""
         self.published.clear()
         for stamp_ns in range(begin_ms * MS, end_ms * MS, 5 * MS):
             if stamp_ns % (20 * MS) == 0:
                 at = stamp_ns + offset_ms * MS
                 for text in moving.split():
-                    self.link.add_moving([(at, Transform(*text.split(">"), pose(at)))])
-            self.link.add_estimate(SimpleNamespace(stamp_ns=stamp_ns, pose=turning(stamp_ns)))
+                    link = MovingTransform(at, Transform(*text.split(">"), pose(at)))
+                    if self.tree.add_moving([link]).root_stamp_ns is not None:
+                        self.link.add_odometry(at)
+            if imu:
+                self.link.add_estimate(SimpleNamespace(stamp_ns=stamp_ns, pose=turning(stamp_ns)))
         return {transform.child for _, transform in self.published}
 
     def codes(self):
@@ -113,3 +120,54 @@ def test_a_loop_in_time_is_followed():
     robot.run(0, 3000, "odom>base_link", 2)
     assert robot.run(0, 500, "odom>base_link", 2) == {"odom"}
     assert len(robot.published) >= 24
+
+
+@pytest.mark.parametrize("offset_ms", [-2, 2, 80])
+@pytest.mark.parametrize("gap_ms", [160, 5000])
+def test_the_link_stays_ahead_of_the_odometry_while_the_imu_is_silent(gap_ms, offset_ms):
+    robot = Robot()
+    robot.run(0, 3000, "odom>base_link", offset_ms)
+    stamps, last = [stamp for stamp, _ in robot.published], robot.published[-1][1]
+    for now in range(3000, 3000 + gap_ms, 20):
+        robot.run(now, now + 20, "odom>base_link", offset_ms, imu=False)
+        stamps += [stamp for stamp, _ in robot.published]
+        assert stamps[-1] >= (now + offset_ms + 140) * MS
+    assert robot.published[-1][1].pose.position == pytest.approx(last.pose.position, abs=0.05)
+    assert robot.codes() == []
+    robot.run(3000 + gap_ms, 9000, "odom>base_link", offset_ms)
+    stamps += [stamp for stamp, _ in robot.published]
+    assert (np.diff(stamps) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "moving", "is_held"),
+    [
+        ({}, "odom>base_link", False),
+        ({"estimator": "observer"}, "odom>base_link", True),
+        ({"odometry.enabled": False}, "odom>base_link", True),
+        ({}, "wheels>base_link", True),
+    ],
+)
+def test_the_link_is_held_between_landmarks_if_the_odometry_is_not_fused(settings, moving, is_held):
+    robot = Robot(**settings)
+    robot.run(0, 3000, moving)
+    robot.run(3000, 4000, moving)
+    before = {link for _, link in robot.published}
+    assert len(robot.published) == 50
+    assert len(before) == (1 if is_held else 50)
+    robot.link.note_fix()
+    robot.run(4000, 4040, moving)
+    composed = robot.published[-1][1].pose @ STEP
+    assert composed.position == pytest.approx(turning(4020 * MS).position)
+
+
+def test_a_planar_link_keeps_the_odometrys_floor_in_the_maps():
+    robot = Robot(static="base_footprint>base_link", **{"output.planar": True})
+    tilted = Pose.checked((1, 2, 0.5), (0.05, -0.03, 0.6, 0.8))
+    robot.run(0, 100, "odom>base_footprint", pose=lambda _: tilted)
+    link = robot.published[-1][1].pose
+    assert (link.position[2], *link.quaternion_xyzw[:2]) == (0, 0, 0)
+    composed, true = link @ tilted @ STEP, turning(80 * MS)
+    assert composed.position[:2] == pytest.approx(true.position[:2])
+    heading = composed.rotation[:2, 0] / np.linalg.norm(composed.rotation[:2, 0])
+    assert heading == pytest.approx(true.rotation[:2, 0])

@@ -100,6 +100,16 @@ def test_the_reset_service_and_initialpose_restart_the_estimate(peer, mapped):
     assert position(peer.run(imu_only)) == pytest.approx((7, 0, 0), abs=1e-6)
 
 
+def test_initialpose_brings_its_covariance_and_a_zero_in_it_is_not_certainty(peer, mapped):
+    peer.start(mapped)
+    clicked = PoseWithCovarianceStamped()
+    clicked.pose.covariance[[0, 7, 35]] = 0.25, 0.04, 0.01  # RViz fills these three
+    peer.play([("initialpose", clicked)])
+    imu_only = [item for item in Steady().inputs(0, 0.01) if isinstance(item, ImuSample)]
+    variances = peer.run(imu_only)[0].pose.covariance[[0, 7, 14, 35]]
+    assert variances == pytest.approx([0.25, 0.04, 1.0, 0.01], rel=0.01)
+
+
 def test_the_landmarks_topic_gives_and_replaces_the_map(make_peer):
     peer = make_peer().with_usual_topics()
     peer.publish("landmarks", cloud_message(LANDMARKS))  # before the filter exists

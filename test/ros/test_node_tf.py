@@ -10,6 +10,7 @@ from se23_filter.core.inputs import Frame, Transform
 from se23_filter.formats.messages.common import read_pose, read_transform, stamp_ns
 
 ROBOT = Steady(yawed(40, (1, 0.5, 0)), velocity=(0.5, 0, 0))
+AHEAD_NS = {"odom": 200_000_000, "base_link": 0}
 MAP_FROM_ODOM = yawed(-100, (3, 2, 0))
 
 
@@ -22,8 +23,10 @@ def with_odometry(items):
 
 
 def map_links(peer):
+    """By the stamp of the estimate that each was made from."""
     stamped = [each for message in peer.tf for each in message.transforms]
-    return {stamp_ns(s.header): read_transform(s) for s in stamped if s.header.frame_id == "map"}
+    ours = (s for s in stamped if s.header.frame_id == "map")
+    return {stamp_ns(s.header) - AHEAD_NS[s.child_frame_id]: read_transform(s) for s in ours}
 
 
 def assert_same(first, second):

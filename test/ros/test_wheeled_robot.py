@@ -75,6 +75,7 @@ def test_a_wheeled_robot_is_localised_and_its_bag_gives_the_same(tf_peer, tmp_pa
     odometry, corrections = links_from("odom", tf_peer.tf), links_from("map", tf_peer.tf)
     assert {link.child for link in corrections.values()} == {"odom"}
     assert len(corrections) > 0.98 * len(odometry)
+    corrections = {t - 200 * wheeled.MS: link for t, link in corrections.items()}  # tf_tolerance
     composed = {t: link.pose @ odometry[t].pose @ wheeled.BODY for t, link in corrections.items()}
     alone = {t: wheeled.footprint_at(0) @ link.pose @ wheeled.BODY for t, link in odometry.items()}
     print(f"RMSE {rms_distance(composed):.4f} m; odometry alone {rms_distance(alone):.2f} m")

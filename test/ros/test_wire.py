@@ -112,6 +112,27 @@ def test_clouds_are_read_as_rclpy_reads_them(cloud):
         wire.decode(data[:-5], PointCloud2)
 
 
+@examples
+@given(st.lists(st.tuples(NAMES, NAMES, STAMPS, doubles(7)), min_size=1, max_size=3))
+def test_transforms_are_read_as_rclpy_reads_them(links):
+    pytest.importorskip("tf2_msgs")
+    message = messages.transform(*links[0])
+    message.transforms = [messages.transform(*link).transforms[0] for link in links]
+    ours = wire.decode(serialize_message(message), type(message))
+    assert not isinstance(ours, type(message))
+    assert contents(ours, message) == contents(message, message)
+
+
+@examples
+@given(NAMES, NAMES, STAMPS, doubles(7))
+def test_an_odometrys_pose_is_read_as_rclpy_reads_it(parent, child, stamp_ns, pose):
+    message = messages.odometry(parent, child, stamp_ns, [*pose, *[0.0] * 78])
+    ours = wire.decode_odometry_pose(serialize_message(message))
+    assert ours.child_frame_id == child
+    for got, sent in ((ours.header, message.header), (ours.pose.pose, message.pose.pose)):
+        assert contents(got, sent) == contents(sent, sent)
+
+
 def test_big_endian_bytes_are_left_to_rclpy():
     header = struct.pack(">iII", 1_413_393_212, 255_760_384, 9) + b"imu_link\0\0\0\0"
     data = b"\0\0\0\0" + header + struct.pack(">37d", *range(37))

@@ -14,7 +14,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, PointCloud2
 
-from se23_filter.core.inputs import Frame, ImuSample, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Transform
+from se23_filter.core.inputs import Odometry as OdometryReading
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.formats.messages.clouds import frame_layout, landmarks_layout
 from se23_filter.formats.messages.common import stamp_ns
@@ -93,10 +94,10 @@ class Peer:
         self._publishers[topic] = self.node.create_publisher(message_type, topic, qos)
         return self._publishers[topic]
 
-    def listen(self, message_type, topic):
+    def listen(self, message_type, topic, qos=RELIABLE):
         """The list that the topic's messages will be added to."""
         received = []
-        self.node.create_subscription(message_type, topic, lambda m: received.append(m), RELIABLE)
+        self.node.create_subscription(message_type, topic, lambda m: received.append(m), qos)
         return received
 
     def start(self, parameters, program=NODE, arguments=(), ready_topic="imu"):
@@ -185,4 +186,8 @@ def _as_message(item):
         return "features" if isinstance(item, Frame) else "landmarks", cloud_message(item)
     if isinstance(item, Transform):
         return "/tf_static", tf_message(0, item)
+    if isinstance(item, OdometryReading):
+        return "/tf", tf_message(item.stamp_ns, Transform("odom", "base_link", item.pose))
+    if isinstance(item, MovingTransform):
+        return "/tf", tf_message(*item)
     return item

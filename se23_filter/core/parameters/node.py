@@ -11,6 +11,9 @@ class Topics(Group):
     detectors: tuple[str, ...] = declare(
         (), "Detector topics to use besides `features`. Empty: any tags on `/tf`."
     )
+    odometry: str = declare(
+        "", "A `nav_msgs/Odometry` topic to fuse. Empty: the odometry on `/tf`, if there is any."
+    )
     camera_info: tuple[str, ...] = declare(
         (), "CameraInfo topics for tag corners. Empty: any with the detections' `frame_id`."
     )
@@ -43,6 +46,15 @@ class Output(Group):
     max_rate: float = declare(
         0.0, "Most Odometry messages a second; 0 is no limit.", "Hz", (0, 1e4), live=True
     )
+    tf_tolerance: float = declare(0.2, "How far ahead `map -> odom` is dated.", "s", (0, 10))
+    planar: bool = declare(False, "Publish z, roll and pitch as zero, in Odometry and on `/tf`.")
+    autopilot: str = declare(
+        "none", "Also send the pose to an autopilot.", choices=("none", "mavros", "px4")
+    )
+    max_position_sigma: float = declare(
+        0.3, "The autopilot gets no pose with a larger standard deviation.", "m", (0, 1e3)
+    )
+    max_attitude_sigma: float = declare(0.1, "The same for the attitude.", "rad", (0, 10))
 
 
 @dataclass(frozen=True)

@@ -21,14 +21,20 @@ DEFINITION_CHARACTERS = 2**17  # an Odometry's has about 4,000; the parser is sl
 
 _HEADER = "std_msgs/Header header"
 
-# SQLite bags hold no definitions before Iron, so the detectors' layouts are repeated here.
-_DETECTOR_FIELDS = {
+# SQLite bags hold no definitions before Iron, so other packages' layouts are repeated here.
+_KNOWN_FIELDS = {
     "apriltag_msgs/msg/AprilTagDetectionArray": f"{_HEADER}; AprilTagDetection[] detections",
     "apriltag_msgs/msg/AprilTagDetection": (
         "string family; int32 id; int32 hamming; float32 goodness; float32 decision_margin; "
         "Point centre; Point[4] corners; float64[9] homography"
     ),
     "apriltag_msgs/msg/Point": "float64 x; float64 y",
+    "px4_msgs/msg/SensorCombined": (
+        "uint64 timestamp; float32[3] gyro_rad; uint32 gyro_integral_dt; "
+        "int32 accelerometer_timestamp_relative; float32[3] accelerometer_m_s2; "
+        "uint32 accelerometer_integral_dt; uint8 accelerometer_clipping; uint8 gyro_clipping; "
+        "uint8 accel_calibration_count; uint8 gyro_calibration_count"
+    ),
     "vision_msgs/msg/Detection3DArray": f"{_HEADER}; Detection3D[] detections",
     "vision_msgs/msg/Detection3D": (
         f"{_HEADER}; ObjectHypothesisWithPose[] results; BoundingBox3D bbox; string id"
@@ -79,13 +85,13 @@ def _decoder(topic: Topic) -> Callable[[bytes, str], Message]:
         return (_defined_types(topic) or get_typestore(Stores.ROS1_NOETIC)).deserialize_ros1
     if topic.type in standard_types().types:
         return standard_types().deserialize_cdr
-    return (_defined_types(topic) or _detector_types()).deserialize_cdr
+    return (_defined_types(topic) or _known_types()).deserialize_cdr
 
 
 @cache
-def _detector_types() -> Typestore:
+def _known_types() -> Typestore:
     store, types = get_typestore(Stores.ROS2_HUMBLE), {}
-    for name, fields in _DETECTOR_FIELDS.items():
+    for name, fields in _KNOWN_FIELDS.items():
         types.update(get_types_from_msg(fields.replace("; ", "\n"), name))
     store.register(types)
     return store

@@ -12,7 +12,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import Frame, Transform
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.recording import Event, Recording
+from se23_filter.core.recording import Event, Input, Recording
 from se23_filter.formats.bags import files
 from se23_filter.formats.bags.decoding import decode
 from se23_filter.formats.bags.files import is_bag
@@ -23,8 +23,10 @@ from se23_filter.formats.bags.unpacking import Topic
 from se23_filter.formats.messages.clouds import read_landmarks
 from se23_filter.formats.messages.common import Message, read_imu, read_transform
 from se23_filter.formats.messages.detectors import ADAPTERS
+from se23_filter.formats.messages.frame_tree import FrameTree, read_links
 from se23_filter.formats.messages.frames import FrameReader
 from se23_filter.formats.messages.lenses import ADVICE, Lenses, NoIntrinsicsError
+from se23_filter.formats.messages.px4 import SENSOR_COMBINED, read_sensor_combined
 
 __all__ = ["is_bag", "open_bag"]
 
@@ -99,16 +101,21 @@ class _Bag:
     def events(self) -> Iterator[Event]:
         roles, landmarks, first_map = self._roles, self.landmarks, True
         reader = self._frame_reader()
-        groups = roles.mountings, roles.landmarks, roles.camera_infos, roles.detectors, roles.imu
+        tree = FrameTree(self._parameters.frames)
+        measurements = [*roles.detectors, *roles.tf, *roles.odometry]
+        groups = roles.mountings, roles.landmarks, roles.camera_infos, measurements, roles.imu
         for arrival_ns, topic, data in self._store.messages(*groups):
             if topic in roles.imu:
-                if sample := self._read(topic, data, read_imu):
+                read = read_sensor_combined if topic.type == SENSOR_COMBINED else read_imu
+                if sample := self._read(topic, data, read):
                     yield arrival_ns, sample
             elif topic in roles.mountings:
-                yield from ((arrival_ns, each) for each in self._mountings(topic, data))
-            elif topic in roles.detectors:
-                frames = self._frames(reader, topic, data, landmarks)
-                yield from ((arrival_ns, each) for each in frames)
+                for mounting in self._mountings(topic, data):
+                    tree.add_static(mounting)
+                    yield arrival_ns, mounting
+            elif topic in measurements:
+                measure = partial(self._measurements, topic, tree, reader, landmarks)
+                yield from ((arrival_ns, each) for each in self._read(topic, data, measure) or ())
             elif topic in roles.camera_infos:
                 self._read(topic, data, partial(reader.lenses.add, topic.name))
             elif new_map := self._read(topic, data, read_landmarks):
@@ -123,7 +130,8 @@ class _Bag:
     def frames(self, messages: Iterable[tuple[int, Topic, bytes]]) -> Iterator[Frame]:
         reader = self._frame_reader()
         for _, topic, data in messages:
-            yield from self._frames(reader, topic, data, self.landmarks)
+            read = partial(reader.read, topic.type, landmarks=self.landmarks)
+            yield from self._read(topic, data, read) or ()
 
     def suggest_detectors(self) -> None:
         for topic in self._roles.unused_detectors:
@@ -145,10 +153,25 @@ class _Bag:
                 self._read(topic, data, partial(lenses.add, topic.name))
         return FrameReader(lenses)
 
-    def _frames(
-        self, reader: FrameReader, topic: Topic, data: bytes, landmarks: LandmarkMap | None
-    ) -> list[Frame]:
-        return self._read(topic, data, lambda m: reader.read(topic.type, m, landmarks)) or []
+    def _measurements(
+        self,
+        topic: Topic,
+        tree: FrameTree,
+        reader: FrameReader,
+        landmarks: LandmarkMap | None,
+        message: Message,
+    ) -> list[Input]:
+        """/tf can bring odometry, joints and tags at once."""
+        if topic in self._roles.odometry:
+            return [tree.read_odometry(message)]
+        items: list[Input] = []
+        if topic in self._roles.tf:
+            links = read_links(message, landmarks, lambda error: self._warn(topic, str(error)))
+            joints, _, odometry = tree.add_moving(links)
+            items += [odometry, *joints] if odometry and not self._roles.odometry else joints
+        if topic in self._roles.detectors:
+            items += reader.read(topic.type, message, landmarks)
+        return items
 
     def _mountings(self, topic: Topic, data: bytes) -> Iterator[Transform]:
         for stamped in self._read(topic, data, lambda message: list(message.transforms)) or ():

@@ -1,6 +1,7 @@
 """Which of a bag's topics play which part. The names are the node's."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 
 from se23_filter.core.errors import InputError
@@ -8,7 +9,9 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.formats.bags.truth import POSE_TYPES
 from se23_filter.formats.bags.unpacking import Topic
 from se23_filter.formats.messages.detectors import ADAPTERS, CLOUD, TF
+from se23_filter.formats.messages.frame_tree import ODOMETRY
 from se23_filter.formats.messages.lenses import CAMERA_INFO
+from se23_filter.formats.messages.px4 import SENSOR_COMBINED
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +32,8 @@ class Roles:
     truth: list[Topic]
     unused_detectors: list[Topic]
     camera_infos: list[Topic]
+    tf: list[Topic]
+    odometry: list[Topic]  # where there is one, it takes the place of the odometry on /tf
 
 
 def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -> bool:
@@ -37,8 +42,9 @@ def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -
         names = ("features", "landmarks", *parameters.topics.detector_topics)
         return any(_is_called(topic, name) for name in names)
     if topic.type in POSE_TYPES:
-        return _is_called(topic, truth_topic or TRUTH_TOPIC)
-    return topic.type in (IMU, CAMERA_INFO, *ADAPTERS)
+        names = truth_topic or TRUTH_TOPIC, parameters.topics.odometry
+        return any(_is_called(topic, name) for name in names if name)
+    return topic.type in (IMU, SENSOR_COMBINED, CAMERA_INFO, *ADAPTERS)
 
 
 def assign_roles(
@@ -73,11 +79,21 @@ def assign_roles(
     infos = [topic for topic in kept if topic.type == CAMERA_INFO]
     if names := parameters.topics.camera_info_topics:
         infos = [topic for name in names for topic in find(name, CAMERA_INFO)]
-    return Roles(mountings, landmarks, detectors, imu, truth, others, infos)
+    tf: list[Topic] = []
+    with suppress(InputError):  # of several robots' trees, none is known to be this one's
+        tf = find("tf", TF)
+    odometry = find(name, ODOMETRY) if (name := parameters.topics.odometry) else []
+    if name and not odometry:
+        logger.warning("the bag has no Odometry on %s: using any odometry on /tf", name)
+    if set(odometry) & set(truth):
+        raise InputError(f"{name} cannot be both the ground truth and topics.odometry")
+    return Roles(mountings, landmarks, detectors, imu, truth, others, infos, tf, odometry)
 
 
 def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:
-    imus = [topic for topic, count in counts.items() if count and topic.type == IMU]
+    imus = [
+        topic for topic, count in counts.items() if count and topic.type in (IMU, SENSOR_COMBINED)
+    ]
     if not imus:
         raise InputError(f"no sensor_msgs/Imu messages; its topics are: {_listing([*counts])}")
     if name:
@@ -86,6 +102,7 @@ def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:
         raise InputError(f"no IMU messages on {name}; set topics.imu to one of {_names(imus)}")
     # A bag of everything also holds the node's own output.
     imus = [topic for topic in imus if not _is_called(topic, "imu/corrected")] or imus
+    imus = [topic for topic in imus if topic.type == IMU] or imus
     if len({topic.name for topic in imus}) > 1:
         raise InputError(f"several IMU topics; set topics.imu to one of {_names(imus)}")
     return imus

@@ -24,8 +24,9 @@ from rosbags.rosbag2 import Writer
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.unrolled import conjugate, rotate
-from se23_filter.core.inputs import Frame, ImuSample, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Odometry, Transform
 from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.parameters.node import Frames
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import ZERO
@@ -33,6 +34,7 @@ from se23_filter.formats.bags.decoding import standard_types
 from se23_filter.formats.bags.topics import TRUTH_TOPIC
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
 from se23_filter.formats.messages.common import Message
+from se23_filter.formats.messages.frame_tree import FrameTree
 from se23_filter.formats.output import new_folder
 
 # Version 9 writes QoS in a form that Humble cannot parse, and Humble has no MCAP by default.
@@ -43,11 +45,11 @@ _LATCHED = ("/landmarks", "/tf_static")
 Entry = tuple[int, str, Message]  # arrival, topic, message
 
 
-def write_bag(recording: Recording, path: Path, map_frame: str, base_frame: str) -> dict[str, int]:
+def write_bag(recording: Recording, path: Path, frames: Frames) -> dict[str, int]:
     """Write a new folder, whole or not at all. Gives the number of messages on each topic."""
-    entries = _inputs(recording, map_frame)
+    entries = _inputs(recording, frames)
     if recording.truth is not None:
-        truth = _truth(recording.truth, _recorder_lead_ns(recording), map_frame, base_frame)
+        truth = _truth(recording.truth, _recorder_lead_ns(recording), frames.map, frames.base)
         entries = chain(entries, truth)
     # rosbags gives SQLite its path as an unquoted URI, so a `#`, `?` or `%` in the user's would
     # name another file. It gets a plain one, and the result is moved.
@@ -92,8 +94,9 @@ def _qos(topic: str) -> Qos:
     )
 
 
-def _inputs(recording: Recording, map_frame: str) -> Iterator[Entry]:
+def _inputs(recording: Recording, frames: Frames) -> Iterator[Entry]:
     mountings: dict[str, Message] = {}
+    tree = FrameTree(frames)
     for (arrival_ns, kind), events in groupby(_with_map(recording), lambda e: (e[0], type(e[1]))):
         for _, item in events:
             if isinstance(item, ImuSample):
@@ -102,9 +105,13 @@ def _inputs(recording: Recording, map_frame: str) -> Iterator[Entry]:
                 header = _header(item.stamp_ns, item.frame_id)
                 yield arrival_ns, "/features", _cloud(header, frame_layout(item))
             elif isinstance(item, LandmarkMap):
-                header = _header(arrival_ns, map_frame)
+                header = _header(arrival_ns, frames.map)
                 yield arrival_ns, "/landmarks", _cloud(header, landmarks_layout(item))
-            else:
+            elif isinstance(item, Odometry | MovingTransform):
+                link = tree.odometry_link(item) if isinstance(item, Odometry) else item
+                yield arrival_ns, "/tf", _new("tf2_msgs/TFMessage", [_transform(*link)])
+            elif isinstance(item, Transform):
+                tree.add_static(item)
                 mountings[item.child] = _transform(arrival_ns, item)
         if kind is Transform:  # all so far, since a late subscriber may get only the last message
             yield arrival_ns, "/tf_static", _new("tf2_msgs/TFMessage", [*mountings.values()])

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import ImuSample, Transform
-from se23_filter.core.types import Quaternion, Vector
+from se23_filter.core.parameters import Initial
+from se23_filter.core.types import Array, Quaternion, Vector
 
 Message = Any  # an rclpy or a rosbags object: they have the same attributes and no common base
 
@@ -47,6 +50,16 @@ def read_imu(message: Message) -> ImuSample:
 def read_pose(pose: Message) -> Pose:
     """A geometry_msgs/Pose or Transform."""
     return Pose.checked(*pose_numbers(pose))
+
+
+def read_pose_covariance(numbers: Message, initial: Initial) -> Array | None:
+    """A 6x6 covariance. RViz leaves z, roll and pitch at zero, which means unknown, not exact."""
+    covariance = np.array(numbers, dtype=float).reshape(6, 6)
+    given = covariance.diagonal() > 0
+    if not given.any():
+        return None
+    usual = np.repeat([initial.position_sigma, initial.attitude_sigma], 3) ** 2
+    return np.where(np.outer(given, given), covariance, np.diag(usual))
 
 
 def read_transform(stamped: Message) -> Transform:

@@ -61,7 +61,7 @@ class DemoNode(Node):
         settings = load_parameters(arguments.config, arguments.set).updated(given)
         self._true_cameras = {camera.frame_id: camera}
         bag = Path(self._scratch.name, rough_rig.NAME)
-        write_bag(replace(recording, truth=None), bag, settings.frames.map, settings.frames.base)
+        write_bag(replace(recording, truth=None), bag, settings.frames)
         arguments.recording = str(bag)
         print(rough_rig.STORY, flush=True)
         return recording, settings

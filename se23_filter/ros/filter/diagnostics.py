@@ -82,6 +82,7 @@ class Diagnostics:
             for name, error, bound in zip(_FUNNELS, update.errors, update.bounds, strict=True):
                 values[f"error_{name}"], values[f"bound_{name}"] = error, bound
         if estimate := self._navigator.estimate:
+            values["pose_jumps"] = estimate.jumps
             for camera in estimate.calibration.values():
                 values |= _camera_values(camera)
         return {**values, **status.counts}

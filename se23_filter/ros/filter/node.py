@@ -11,17 +11,23 @@ from std_srvs.srv import Trigger
 from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.inputs import ImuSample
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Finding
+from se23_filter.core.types import Array
 from se23_filter.core.update import Update
 from se23_filter.formats.calibration import listed_cameras, with_saved_calibration
 from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.messages.clouds import read_landmarks
-from se23_filter.formats.messages.common import frame_name, read_pose
+from se23_filter.formats.messages.common import frame_name, read_pose, read_pose_covariance
+from se23_filter.formats.messages.frame_tree import FrameTree
+from se23_filter.formats.messages.px4 import is_sensor_combined, read_sensor_combined
+from se23_filter.ros.filter.autopilot import PX4_IMU, Autopilot, px4_message
 from se23_filter.ros.filter.detectors import Detectors
 from se23_filter.ros.filter.diagnostics import Diagnostics
 from se23_filter.ros.filter.inputs import IMU_STREAM, LATCHED, Heartbeat, Inputs
+from se23_filter.ros.filter.odometry import OdometryTopic
 from se23_filter.ros.filter.outputs import Outputs
 from se23_filter.ros.filter.parameters import declare_parameters, watch_parameters
 from se23_filter.ros.filter.stores import bias_store, calibration_store, with_saved_biases
@@ -71,6 +77,9 @@ class FilterNode(Node):
 
     def _create_outputs(self, parameters: Parameters) -> None:
         self._outputs = Outputs(self, parameters)
+        self._autopilot = (
+            None if parameters.output.autopilot == "none" else Autopilot(self, parameters)
+        )
         self._path = PathDisplay(self, self._map_frame)
         self._markers = MarkerDisplay(self, self._map_frame)
         self._diagnostics = Diagnostics(self, self._navigator)
@@ -82,9 +91,11 @@ class FilterNode(Node):
     def _create_inputs(self, parameters: Parameters) -> None:
         self._inputs = inputs = Inputs(self)
         self._detectors = Detectors(inputs, self._navigator)
+        tree, topic = FrameTree(parameters.frames), parameters.topics.odometry
+        self._odometry = OdometryTopic(inputs, self._navigator, tree, topic) if topic else None
         self._tf: Tf | None = None
         try:
-            self._tf = Tf(self, inputs, self._navigator, parameters, self._detectors.add_tf)
+            self._tf = Tf(self, inputs, self._navigator, tree, self._detectors.add_tf)
         except ImportError:
             self._log.warning("TF is off, because the package tf2_msgs is not installed.")
         # A latched subscription does not match a publisher that is not latched, hence two.
@@ -93,12 +104,21 @@ class FilterNode(Node):
         inputs.subscribe(
             PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, qos_profile_sensor_data
         )
-        imu_topic = parameters.topics.imu or "imu"
-        self._imu_topic, self._imu_heartbeat = inputs.resolve(imu_topic), Heartbeat()
-        inputs.subscribe_raw(Imu, imu_topic, self._on_imu, IMU_STREAM)
+        self._subscribe_to_imu(parameters)
 
-    def _on_imu(self, data: bytes) -> None:
-        sample = decode_imu(data)
+    def _subscribe_to_imu(self, parameters: Parameters) -> None:
+        inputs, add = self._inputs, self._on_imu
+        topic = parameters.topics.imu or (
+            PX4_IMU if parameters.output.autopilot == "px4" else "imu"
+        )
+        self._imu_topic, self._imu_heartbeat = inputs.resolve(topic), Heartbeat()
+        if is_sensor_combined(self._imu_topic):
+            kind = px4_message("SensorCombined")
+            inputs.subscribe(kind, topic, lambda m: add(read_sensor_combined(m)), IMU_STREAM)
+        else:
+            inputs.subscribe_raw(Imu, topic, lambda data: add(decode_imu(data)), IMU_STREAM)
+
+    def _on_imu(self, sample: ImuSample) -> None:
         self._imu_frame = sample.frame_id
         self._navigator.add_imu(*sample)
         self._imu_heartbeat.beat()
@@ -110,6 +130,8 @@ class FilterNode(Node):
 
     def _on_estimate(self, estimate: Estimate) -> None:
         self._outputs.publish_estimate(estimate, self._imu_frame)
+        if self._autopilot:
+            self._autopilot.add_estimate(estimate)
         self._path.add(estimate)
         if self._tf:
             self._tf.add_estimate(estimate)
@@ -117,6 +139,8 @@ class FilterNode(Node):
     def _on_update(self, update: Update) -> None:
         self._outputs.expire_covariances()
         self._unpublished.append(update)
+        if self._tf and update.accepted.any():
+            self._tf.note_fix()
 
     def _publish_updates(self) -> None:
         updates, self._unpublished = self._unpublished, []
@@ -137,7 +161,11 @@ class FilterNode(Node):
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         self._require_map_frame(message.header)
-        self._restart(read_pose(message.pose.pose))
+        initial = self._navigator.parameters.initial
+        covariance = read_pose_covariance(message.pose.covariance, initial)
+        self._restart(read_pose(message.pose.pose), covariance)
+        if self._tf:
+            self._tf.note_fix()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._restart(None)
@@ -146,8 +174,8 @@ class FilterNode(Node):
         response.success = True
         return response
 
-    def _restart(self, pose: Pose | None) -> None:
-        self._navigator.reset(pose)
+    def _restart(self, pose: Pose | None, covariance: Array | None = None) -> None:
+        self._navigator.reset(pose, covariance)
         self._outputs.expire_covariances()
         self._path.clear()
         self._log.info("Restarting from the given pose." if pose else "Restarting.")
@@ -172,6 +200,7 @@ class FilterNode(Node):
         facts = {
             "imu_arriving": not self._imu_heartbeat.silent,
             "tf": self._tf.published if self._tf else "off: tf2_msgs is not installed",
+            "autopilot": self._autopilot.state if self._autopilot else "off",
             "messages_malformed": self._inputs.malformed,
         }
         self._diagnostics.report(self._findings(), facts)
@@ -183,4 +212,6 @@ class FilterNode(Node):
         if self._imu_heartbeat.silent:
             advice = "Set topics.imu to the driver's sensor_msgs/msg/Imu topic."
             findings.insert(0, self._inputs.silence(self._imu_topic, advice))
-        return findings + (self._tf.findings() if self._tf else [])
+        for part in (self._odometry, self._tf, self._autopilot):
+            findings += part.findings() if part else []
+        return findings

@@ -10,6 +10,7 @@ from sensor_msgs.msg import Imu
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.parameters import Parameters
 from se23_filter.ros import messages
+from se23_filter.ros.planar import flattened
 from se23_filter.ros.rate_limit import RateLimit
 from se23_filter.ros.wire import Encoder
 
@@ -27,6 +28,7 @@ class Outputs:
         self._corrected = node.create_publisher(Imu, "imu/corrected", _DEPTH)
         self._gyro_bias = node.create_publisher(Vector3Stamped, "bias/gyro", _DEPTH)
         self._accel_bias = node.create_publisher(Vector3Stamped, "bias/accel", _DEPTH)
+        self._is_planar = parameters.output.planar
         self._pose_covariance: list[float] = []
         self._twist_covariance: list[float] = []
         self._covariance_span = range(0)
@@ -59,9 +61,14 @@ class Outputs:
             self._covariance_span = range(stamp_ns, stamp_ns + _COVARIANCE_LIFE_NS)
             self._pose_covariance = estimate.pose_covariance.ravel().tolist()
             self._twist_covariance = estimate.twist_covariance.ravel().tolist()
-        pose = (*estimate.position, *estimate.quaternion_xyzw, *self._pose_covariance)
-        twist = (*estimate.linear_twist, *estimate.angular_twist, *self._twist_covariance)
-        return self._encode_odometry(stamp_ns, pose + twist)
+        pose, linear, angular = estimate.pose, estimate.linear_twist, estimate.angular_twist
+        if self._is_planar:
+            pose, linear, angular = flattened(pose), (*linear[:2], 0.0), (0.0, 0.0, angular[2])
+        position, quaternion = pose
+        twist = (*linear, *angular, *self._twist_covariance)
+        return self._encode_odometry(
+            stamp_ns, (*position, *quaternion, *self._pose_covariance, *twist)
+        )
 
 
 def _imu_numbers(estimate: Estimate) -> tuple[float, ...]:

@@ -15,13 +15,15 @@ from sensor_msgs.msg import Imu, PointCloud2, PointField
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry import so3
-from se23_filter.core.inputs import Frame, ImuSample, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Transform
+from se23_filter.core.inputs import Odometry as OdometryReading
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.parameters.node import Frames
 from se23_filter.core.recording import Input
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
+from se23_filter.formats.messages.frame_tree import FrameTree
 from se23_filter.ros import messages
 from se23_filter.ros.wire import Encoder
 
@@ -31,6 +33,7 @@ PATH_POSES = 2000
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 DELIVERY = Duration(seconds=2)
+_STAMPED = (ImuSample, Frame, OdometryReading, MovingTransform)
 _STAMPS_NS = range(2**31 * 10**9)
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *[0.0] * 8)  # REP 145: a covariance of -1
 _UNKNOWN_COVARIANCE = (0.0,) * 9
@@ -47,15 +50,19 @@ class InputTopics:
         self._imu_encoders: dict[str, Encoder] = {}
         self._map: LandmarkMap | None = None
         self._mountings: dict[str, Transform] = {}
+        self._tree, self._odometry = FrameTree(parameters.frames), None
+        if parameters.topics.odometry:
+            self._odometry = node.create_publisher(Odometry, parameters.topics.odometry, DEPTH)
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
-            self._tf_static = None
+            self._tf = self._tf_static = None
         else:
+            self._tf = node.create_publisher(TFMessage, "/tf", DEPTH)
             self._tf_static = node.create_publisher(TFMessage, "/tf_static", _LATCHED)
 
     def publish(self, item: Input) -> None:
-        if isinstance(item, ImuSample | Frame) and item.stamp_ns not in _STAMPS_NS:
+        if isinstance(item, _STAMPED) and item.stamp_ns not in _STAMPS_NS:
             raise InputError(f"the stamp {item.stamp_ns} ns is outside ROS time (1970 to 2038)")
         if isinstance(item, ImuSample):
             self._publish_imu(item)
@@ -63,7 +70,11 @@ class InputTopics:
             self.features.publish(cloud(frame_layout(item), item.frame_id, item.stamp_ns))
         elif isinstance(item, Transform):
             self._publish_mounting(item)
-        elif item is not self._map:
+        elif isinstance(item, OdometryReading):
+            self._publish_odometry(item)
+        elif isinstance(item, MovingTransform):
+            self._publish_link(item)
+        elif isinstance(item, LandmarkMap) and item is not self._map:
             self._map = item
             self._landmarks.publish(cloud(landmarks_layout(item), self._map_frame, 0))
             self._landmarks.wait_for_all_acked(DELIVERY)  # so that no frame overtakes it
@@ -77,10 +88,31 @@ class InputTopics:
         encode = self._imu_encoders[sample.frame_id]
         self.imu.publish(encode(sample.stamp_ns, (*_NO_ORIENTATION, *readings)))
 
+    def _publish_odometry(self, odometry: OdometryReading) -> None:
+        if self._odometry is None:
+            self._publish_link(self._tree.odometry_link(odometry))
+        else:
+            frames, (position, quaternion) = self._tree.frames, odometry.pose
+            numbers = (*position, *quaternion, *[0.0] * 78)
+            self._odometry.publish(
+                messages.odometry(frames.odom, frames.base, odometry.stamp_ns, numbers)
+            )
+
+    def _publish_link(self, link: MovingTransform) -> None:
+        stamp_ns, (parent, child, (position, quaternion)) = link
+        if self._tf is None:
+            self._warn_of_no_tf()
+        else:
+            self._tf.publish(messages.transform(parent, child, stamp_ns, (*position, *quaternion)))
+
+    def _warn_of_no_tf(self) -> None:
+        warning = "The recording's transforms are left out: tf2_msgs is not installed."
+        self._node.get_logger().warning(warning, once=True)
+
     def _publish_mounting(self, mounting: Transform) -> None:
+        self._tree.add_static(mounting)
         if self._tf_static is None:
-            warning = "The recording's static transforms are left out: tf2_msgs is not installed."
-            self._node.get_logger().warning(warning, once=True)
+            self._warn_of_no_tf()
         elif self._mountings.get(mounting.child) != mounting:
             self._mountings[mounting.child] = mounting
             # A late subscriber gets only the last message, so each holds them all.

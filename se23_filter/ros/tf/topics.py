@@ -1,4 +1,4 @@
-"""The /tf and /tf_static topics: mountings, odometry and tags in, the map's link out."""
+"""The /tf and /tf_static topics: mountings, joints, odometry and tags in, the map's link out."""
 
 from collections import deque
 from collections.abc import Callable
@@ -11,9 +11,9 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.inputs import Transform
 from se23_filter.core.navigator import Navigator
-from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Finding
-from se23_filter.formats.messages.common import read_transform, stamp_ns
+from se23_filter.formats.messages.common import read_transform
+from se23_filter.formats.messages.frame_tree import FrameTree, read_links
 from se23_filter.ros import messages
 from se23_filter.ros.filter.inputs import LATCHED, STREAM, Inputs
 from se23_filter.ros.tf.map_link import MapLink
@@ -31,20 +31,23 @@ class Tf:
         node: Node,
         inputs: Inputs,
         navigator: Navigator,
-        parameters: Parameters,
+        tree: FrameTree,
         on_tags: Callable[[Any], None],
     ) -> None:
         from tf2_msgs.msg import TFMessage
 
-        self._message_type = TFMessage
+        parameters = navigator.parameters
+        self._message_type, self._tree = TFMessage, tree
+        self._reads_odometry = not parameters.topics.odometry
         self._inputs, self._navigator, self._on_tags = inputs, navigator, on_tags
         self._topic, self._static_topic = inputs.resolve("/tf"), inputs.resolve("/tf_static")
+        self._refuse = partial(inputs.refuse, self._topic)
         self._map = parameters.frames.map
         self._sent: deque[bytes] = deque(maxlen=_REMEMBERED)
         self._link: MapLink | None = None
         if parameters.output.tf != "none":
             self._publisher = node.create_publisher(TFMessage, "/tf", _DEPTH)
-            self._link = MapLink(parameters.frames, parameters.output.tf, self._publish)
+            self._link = MapLink(tree, parameters, self._publish)
         inputs.subscribe(TFMessage, "/tf_static", self._on_static, LATCHED)
         inputs.subscribe_raw(TFMessage, "/tf", self._on_moving, STREAM)
 
@@ -56,6 +59,10 @@ class Tf:
     def add_estimate(self, estimate: Estimate) -> None:
         if self._link:
             self._link.add_estimate(estimate)
+
+    def note_fix(self) -> None:
+        if self._link:
+            self._link.note_fix()
 
     def reset(self) -> None:
         if self._link:
@@ -69,8 +76,7 @@ class Tf:
             try:
                 transform = read_transform(stamped)
                 self._navigator.set_transform(transform)
-                if self._link:
-                    self._link.add_static(transform)
+                self._tree.add_static(transform)
             except InputError as error:  # one bad transform costs only itself
                 self._inputs.refuse(self._static_topic, error)
 
@@ -78,14 +84,16 @@ class Tf:
         if data in self._sent:
             return  # our own, which must not count as another node's
         message = decode(data, self._message_type)
-        if self._link:
-            sound = []
-            for stamped in message.transforms:
-                try:
-                    sound.append((stamp_ns(stamped.header), read_transform(stamped)))
-                except InputError as error:
-                    self._inputs.refuse(self._topic, error)
-            self._link.add_moving(sound)
+        motion = self._tree.add_moving(read_links(message, self._navigator.landmarks, self._refuse))
+        if self._link and motion.root_stamp_ns is not None:
+            self._link.add_odometry(motion.root_stamp_ns)
+        if motion.odometry and self._reads_odometry:
+            self._navigator.add(motion.odometry)
+        for joint in motion.joints:
+            try:
+                self._navigator.add(joint)
+            except InputError as error:
+                self._refuse(error)
         self._on_tags(message)
 
     def _publish(self, stamp: int, transform: Transform) -> None:
