@@ -4,6 +4,8 @@ import contextlib
 import os
 import time
 from functools import cache, partial
+from itertools import groupby
+from operator import itemgetter
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -148,11 +150,16 @@ class Peer:
                 self.catch_up()
         self.catch_up()
 
-    def run(self, items):
+    def play_in_order(self, items):
+        """DDS keeps no order between topics. This waits for the filter at each change of topic."""
+        for _, burst in groupby(map(_as_message, items), key=itemgetter(0)):
+            self.play(burst)
+
+    def run(self, items, in_order=False):
         """`play`, and the Odometry that it causes, up to that of the last IMU sample."""
         items, first = list(items), len(self.odometry)
         last = [item.stamp_ns for item in items if isinstance(item, ImuSample)][-1]
-        self.play(items)
+        (self.play_in_order if in_order else self.play)(items)
         self.wait(
             lambda: len(self.odometry) > first and stamp_ns(self.odometry[-1].header) == last,
             "the last Odometry",

@@ -54,6 +54,8 @@ class MapLink:
         self._match_odometry()
         newest_ns = self._history.newest_stamp_ns
         if newest_ns is None or stamp_ns - newest_ns > _IMU_LAG_NS or not self._odometry:
+            for waiting_ns, _ in self._odometry:
+                self._send_correction(waiting_ns)
             self._send_correction(stamp_ns)
 
     def add_estimate(self, estimate: Estimate) -> None:

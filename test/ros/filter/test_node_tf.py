@@ -36,7 +36,7 @@ def assert_same(first, second):
 
 def test_fault_23_with_odometry_only_map_to_odom_is_published(tf_peer, mapped):
     tf_peer.start(mapped)
-    odometry = tf_peer.run(with_odometry(ROBOT.inputs(0, 3)))
+    odometry = tf_peer.run(with_odometry(ROBOT.inputs(0, 3)), in_order=True)
     tf_peer.wait(lambda: len(map_links(tf_peer)) == 60, "a link for each odometry message")
     estimates = {stamp_ns(message.header): read_pose(message.pose.pose) for message in odometry}
     for stamp, link in map_links(tf_peer).items():
@@ -48,7 +48,7 @@ def test_fault_23_with_odometry_only_map_to_odom_is_published(tf_peer, mapped):
 def test_without_odometry_the_base_is_the_child_until_odometry_appears(tf_peer, mapped):
     tf_peer.start(mapped)
     odometry = tf_peer.run(ROBOT.inputs(0, 3))
-    tf_peer.run(with_odometry(ROBOT.inputs(3, 4)))
+    tf_peer.run(with_odometry(ROBOT.inputs(3, 4)), in_order=True)
     tf_peer.wait(lambda: max(map_links(tf_peer), default=0) == ROBOT.start_ns + 3_950_000_000, "TF")
     estimates = {stamp_ns(message.header): read_pose(message.pose.pose) for message in odometry}
     links = map_links(tf_peer)

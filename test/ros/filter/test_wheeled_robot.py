@@ -1,7 +1,5 @@
 """From a map file and a robot's own topics to map -> odom, live and then from the bag."""
 
-from itertools import groupby
-
 import numpy as np
 import yaml
 from rclpy.serialization import serialize_message
@@ -63,9 +61,7 @@ def rms_distance(composed):
 def test_a_wheeled_robot_is_localised_and_its_bag_gives_the_same(tf_peer, tmp_path):
     tag_map, entries = write_tag_map(tmp_path / "tags.yaml"), list(traffic(duration=25))
     tf_peer.start({"map_file": tag_map})
-    # DDS keeps no order between topics. Pausing around each tag makes it the bag's order.
-    for _, burst in groupby(entries, key=lambda entry: b"tag36h11" in entry[2]):
-        tf_peer.play((topic, data) for _, topic, data in burst)
+    tf_peer.play_in_order((topic, data) for _, topic, data in entries)
     last_ns = entries[-1][0]
     tf_peer.wait(lambda: stamp_ns(tf_peer.odometry[-1].header) == last_ns, "the last Odometry")
     values = tf_peer.diagnosis()
