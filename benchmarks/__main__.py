@@ -1,9 +1,9 @@
-"""python -m benchmarks [accuracy] [robustness] [speed] [node]"""
+"""python -m benchmarks [accuracy] [robustness] [speed] [node] [survey]"""
 
 import sys
 from importlib import import_module
 
-NAMES = ("accuracy", "robustness", "speed", "node")
+NAMES = ("accuracy", "robustness", "speed", "node", "survey")
 
 if not set(sys.argv[1:]) <= set(NAMES):
     sys.exit(f"usage: {__doc__}")

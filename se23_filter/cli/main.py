@@ -16,6 +16,7 @@ from se23_filter.core.errors import InputError
 
 COMMANDS = {
     "run": "Run the filter on a recording; write its states, errors and a report.",
+    "survey": "Map the tags in a recording, and calibrate the cameras against the IMU.",
     "compare": "Run several configs on one recording; give one table and one plot.",
     "check": "Say what is wrong with a recording's inputs, and what to change.",
     "convert": "Write a recording and its features as a rosbag2.",

@@ -1,0 +1,1 @@
+"""Surveying: the map, the calibration and the whole trajectory from one recording."""

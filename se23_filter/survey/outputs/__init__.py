@@ -1,0 +1,1 @@
+"""What a solved survey gives its user."""

@@ -1,0 +1,1 @@
+"""The least-squares problem: its unknowns, its terms and its solver."""

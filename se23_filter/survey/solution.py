@@ -1,0 +1,80 @@
+"""A survey's steps, from a recording's arrays to a solved problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from se23_filter.core.errors import InputError
+from se23_filter.core.types import Array
+from se23_filter.survey.anchoring import Comparison, GivenMap, centre_on
+from se23_filter.survey.association import Association, associated, unflip
+from se23_filter.survey.first_guess import first_guess
+from se23_filter.survey.inputs.recorded import Recorded
+from se23_filter.survey.problem.adjustment import Adjustment
+from se23_filter.survey.problem.uncertainty import Uncertainty, uncertainty, variances
+
+USUAL_STEPS = 16  # of a whole survey, for showing progress
+_MOST_STEPS = 15
+_SETTLED = 0.01  # fall in cost for each state
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    association: Association
+    uncertainty: Uncertainty
+    flip_margins: Array
+    comparison: Comparison | None  # with the given map
+    size_error: tuple[float, float] | None  # None where the tags' size plays no part
+
+    @property
+    def problem(self) -> Adjustment:
+        return self.association.problem
+
+
+def solve(recorded: Recorded, origin: int | None, advance: Callable[[], None]) -> Solution:
+    """`origin` is the landmark that gives the frame, if any. `advance` is called at each step."""
+    association = associated(first_guess(recorded, advance))
+    problem = association.problem
+    if origin is not None and origin not in problem.views.landmarks:
+        raise InputError(f"tag {recorded.ids[origin]} could not be mapped, so it is no origin")
+    given = recorded.given and GivenMap(problem, recorded.given)
+    margins = refine(problem, advance)
+
+    problem.noise.learn_correlations(problem.detections())
+    comparison = size_error = None
+    if given:
+        comparison = given.compare(variances(uncertainty(problem).shape))
+        converge(problem, advance)
+    else:
+        if problem.views.sightings.are_tags.any():
+            size_error = problem.size_error()
+        centre_on(problem, origin)
+        converge(problem, advance)
+        centre_on(problem, origin)
+    return Solution(association, uncertainty(problem), margins, comparison, size_error)
+
+
+def refine(problem: Adjustment, advance: Callable[[], None] = lambda: None) -> Array:
+    """From the first guess to the optimum. Gives the margin of each tag over its mirror image."""
+    problem.noise.widen(problem.detections())
+    problem.settle()
+    problem.noise.widen(problem.detections())
+    unflip(problem)
+    problem.settle(learn=True)
+    if problem.views.sightings.are_tags.any():
+        problem.learn_edge_biases()
+        problem.settle()
+    converge(problem, advance, learn=True)
+    return unflip(problem)
+
+
+def converge(problem: Adjustment, advance: Callable[[], None], *, learn: bool = False) -> None:
+    for _ in range(_MOST_STEPS):
+        before = problem.noise.flat()
+        fall = problem.settle(learn=learn)
+        after = problem.noise.flat()
+        advance()
+        steady = np.allclose(before, after, rtol=0.15)
+        if steady and fall < _SETTLED * len(problem.unknowns.states.times) * (100 if learn else 1):
+            break
