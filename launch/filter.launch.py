@@ -16,6 +16,7 @@ ARGUMENTS = {
     "config": ("default", "`default`, `paper` or a parameter file."),
     "imu_topic": ("", "The IMU topic, if it is not `imu`."),
     "detector_topics": ("", "Detector topics, separated by commas."),
+    "camera": ("false", "Start se23_camera too, with the config's `vision` parameters."),
     "namespace": ("", "The namespace of the nodes and their topics."),
     "use_sim_time": ("false", "Follow /clock."),
     "rviz": ("false", "Start RViz."),
@@ -52,6 +53,15 @@ def nodes(context):
             namespace=namespace,
             parameters=[config, clock | {key: value for key, value in parameters.items() if value}],
             output="screen",
+        ),
+        Node(
+            package="se23_filter",
+            executable="se23_camera",
+            name="se23_camera",
+            namespace=namespace,
+            parameters=[config, clock],
+            output="screen",
+            condition=IfCondition(given["camera"]),
         ),
     ]
 

@@ -8,8 +8,13 @@ from support.command import write_asl
 from support.ros import Process
 
 from se23_filter.cli.main import main as se23
+from se23_filter.core.parameters.node import Frames
+from se23_filter.formats.bags.writer import write_bag
 from se23_filter.formats.calibration import load_calibration
+from se23_filter.simulation.camera import SimulatedCamera
 from se23_filter.simulation.flight import simulate_flight
+from se23_filter.simulation.robot import simulate_robot
+from se23_filter.simulation.wheels import SimulatedWheels
 
 DEMO = ["-m", "se23_filter.ros.demo"]
 FLIGHT_PATIENCE = 600  # s; only a failing test waits this long
@@ -84,3 +89,15 @@ def test_the_rough_rig_calibrates_itself_and_is_printed_beside_the_truth(tmp_pat
             errors = [abs(float(line.split()[-1])) for line in demo.lines(unit)]
             assert len(errors) == count
             assert max(errors) < limit
+
+
+@pytest.mark.parametrize("topic", ["", "wheels"])
+def test_odometry_and_a_joint_are_converted_and_replayed(tmp_path, domain, topic):
+    pytest.importorskip("tf2_msgs")
+    camera = SimulatedCamera(pan=0.5, blackouts=((3, 9),))
+    robot = simulate_robot(duration=9, cameras=[camera], wheels=SimulatedWheels())
+    write_bag(robot, tmp_path / "bag", Frames())
+    fly([tmp_path / "bag", f"--set=topics.odometry={topic}"], tmp_path, domain)
+    live, offline = (rmse(tmp_path / run)["position"] for run in ("live", "offline"))
+    assert offline < 0.1
+    assert live == pytest.approx(offline, abs=0.005)
