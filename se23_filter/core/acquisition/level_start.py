@@ -21,7 +21,8 @@ _AVERAGING_NS = 90_000_000  # at least, so that vibration cancels
 _ENOUGH_SAMPLES = 20
 _LARGEST_EXCESS = 0.3  # of gravity: a force further from it than this says little of up
 _TILT_SIGMA = 0.2  # rad
-_EXACT = 1e-4  # m or rad: the start defines the origin and the heading
+_HEADING_SIGMA = 0.003  # rad: tilts about x and y, taken out in turn, leave their product about z
+_EXACT = 1e-4  # m: the start defines the origin
 _HELD = 1e-6  # rad: z is up by definition
 
 
@@ -40,6 +41,6 @@ def at_origin(
     base = Pose(ZERO, multiply(exp((0.0, pitch, 0.0)), exp((roll, 0.0, 0.0))))
     state = start.at_pose(stamp_ns, base @ imu_in_base, recent, parameters)
     state.gravity, state.evidence = (0.0, 0.0, -gravity), state.evidence._replace(given=None)
-    sigmas = np.array([_EXACT, _EXACT, _EXACT, _TILT_SIGMA, _TILT_SIGMA, _EXACT])
+    sigmas = np.array([_EXACT, _EXACT, _EXACT, _TILT_SIGMA, _TILT_SIGMA, _HEADING_SIGMA])
     state = start.with_base_covariance(state, base, np.diag(sigmas**2))
     return state.with_covariance((TILT,), _HELD**2 * np.eye(3))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.acquisition import level_start
+from se23_filter.core.acquisition import level_start, start
 from se23_filter.core.kalman.blocks import ATTITUDE, GYRO_BIAS, VELOCITY, Block
 from se23_filter.core.kalman.equations import Equations, distances
 from se23_filter.core.kalman.restraint import restraint
@@ -28,8 +28,9 @@ _LEAST_DISPARITY = 1.0  # px: a point that seems further away is put at this dis
 # In squared sigmas, for four degrees of freedom. Between the two, trust fades.
 _FULL_TRUST, _NO_TRUST = 10.0, 28.0
 _VAGUE = 100.0  # with a prediction this much vaguer than the pixels, wrong tracks pass the gate
+_LENIENCE = 4.0  # of that gate
 _PATIENCE_NS = 1_000_000_000  # with most points rejected, before the estimate itself is doubted
-_DOUBTED_ATTITUDE = 0.05  # rad
+_DOUBTED_ATTITUDE = (0.2, 0.2, 0.05)  # rad
 _FIRM_TILT = 0.05  # rad
 
 _KEY = "stereo"
@@ -65,12 +66,20 @@ class StereoPair(Aid):
         return level_start.at_origin(stamp_ns, self.mounting.imu_in_base, recent, parameters)
 
     def fuse(self, prior: State, recent: Sequence[Sample], parameters: Parameters) -> Fusion:
-        sigma = parameters.vision.pixel_sigma
-        state = camera.noting(self._without_lost_points(prior), self, recent, parameters.imu)
+        sigma, state = parameters.vision.pixel_sigma, self._without_lost_points(prior)
+        # A start's velocity and tilt are so far off that they would spoil the calibration.
+        starting = not self.has_map and self.frame_id not in state.cameras
+        if not starting:
+            state = camera.noting(state, self, recent, parameters.imu)
         trust = np.zeros(0)
         if held := points.held(state, self.frame_id):
             state, trust = self._corrected(state, held, sigma)
-        state = self._judged(self._with_new_points(state, sigma), trust, parameters)
+        elif state.variance_of(VELOCITY) > 3 * (2 * parameters.initial.velocity_sigma) ** 2:
+            state = _with_unknown_velocity(state, parameters)
+        state = self._judged(state, trust, parameters)
+        if starting and state.evidence.mode is Mode.TRACKING:
+            state = camera.noting(_without_points(state), self, recent, parameters.imu)
+        state = self._with_new_points(state, sigma).copy()
         state.restraint = restraint(state)
         return Fusion(state, trust)
 
@@ -89,33 +98,36 @@ class StereoPair(Aid):
             and notes.since_ns == evidence.since_ns
             and (evidence.mode is Mode.TRACKING or notes.used_ns == evidence.used_ns)
         )
-        if in_step:
-            held = points.held(state, self.frame_id)
-            lost = {block for track, block in held.items() if track not in self.tracks}
-        else:
-            lost = set(points.all_held(state))
+        if not in_step:
+            return _without_points(state)
+        held = points.held(state, self.frame_id)
+        lost = {block for track, block in held.items() if track not in self.tracks}
         return state.without(lost) if lost else state
 
     def _corrected(self, prior: State, held: dict[int, Block], sigma: float) -> tuple[State, Array]:
         """The state after the update, without the points that it rejected; and each one's trust."""
         blocks, rays = list(held.values()), self.rays.rows([self.tracks[track] for track in held])
+        view = camera.view(prior, self)
 
         def equations_at(state: State) -> Equations:
-            return points.equations(state, camera.view(state, self), blocks, rays, sigma)
+            return points.equations(prior, view, blocks, rays, sigma, state)
 
-        equations = equations_at(prior)
+        equations = points.equations(prior, view, blocks, rays, sigma)
         predicted = equations.predicted(prior)
-        trust = _trust(distances(equations.residuals, predicted), equations)
-        if np.einsum("nii->n", predicted).min() < _VAGUE:
+        squares = distances(equations.residuals, predicted)
+        vague = bool(np.einsum("nii->n", predicted).min() > _VAGUE)
+        if not vague:
+            trust = _trust(squares, equations)
             correction = update(prior, equations, trust)
-        else:  # the points have to be judged by how they fit together
+        else:  # the gate is not linear either, so the points are judged by how they fit together
+            trust = _trust(squares / _LENIENCE, equations)
             correction = update(prior, equations, trust, equations_at)
             misfits = equations_at(correction.state).squares()
             trust *= _trust(misfits / max(np.median(misfits) / _FULL_TRUST, 1.0), equations)
             correction = update(prior, equations, trust, equations_at)
 
-        views = camera.view(prior, self), camera.view(correction.state, self)
-        state = points.in_inverse_range(prior, correction, views, blocks)
+        views = view, camera.view(correction.state, self)
+        state = points.in_inverse_range(prior, correction, views, blocks, iterated=vague)
         state = camera.after_correction(prior, state)
         rejected = {block for block, weight in zip(blocks, trust, strict=True) if not weight}
         return state.without(rejected) if rejected else state, trust
@@ -137,21 +149,18 @@ class StereoPair(Aid):
         now_ns, evidence, notes = state.stamp_ns, state.evidence, state.notes.get(_KEY)
         used = np.count_nonzero(trust)
         doubted_ns = notes.doubted_since_ns if isinstance(notes, Notes) else None
-        if 2 * used >= len(trust):
+        refuted = 2 * used < len(trust)
+        agreed = used >= _FEWEST_TO_TRACK and not refuted
+        if agreed:
             doubted_ns = None
-        elif doubted_ns is None:
+        elif refuted and doubted_ns is None:
             doubted_ns = now_ns
-        elif now_ns - doubted_ns >= _PATIENCE_NS:
-            initial, doubted_ns = parameters.initial, None
-            state = state.widened(
-                {
-                    ATTITUDE: _DOUBTED_ATTITUDE,
-                    VELOCITY: initial.velocity_sigma,
-                    GYRO_BIAS: initial.gyro_bias_sigma,
-                }
-            )
+        elif refuted and doubted_ns is not None and now_ns - doubted_ns >= _PATIENCE_NS:
+            bias = parameters.initial.gyro_bias_sigma
+            state = _without_points(state).widened({ATTITUDE: _DOUBTED_ATTITUDE, GYRO_BIAS: bias})
+            state, doubted_ns = _with_unknown_velocity(state, parameters), None
 
-        if used >= _FEWEST_TO_TRACK and 2 * used >= len(trust):
+        if agreed:
             if self.has_map:  # only its landmarks can say that the pose is right
                 evidence = evidence._replace(used_ns=now_ns)
             else:
@@ -161,6 +170,18 @@ class StereoPair(Aid):
         state.evidence = evidence
         state.notes = {**state.notes, _KEY: Notes(evidence.since_ns, evidence.used_ns, doubted_ns)}
         return state
+
+
+def _without_points(state: State) -> State:
+    held = points.all_held(state)
+    return state.without(set(held)) if held else state
+
+
+def _with_unknown_velocity(state: State, parameters: Parameters) -> State:
+    """After a long drift, the first guess is nearer the truth than the estimate is."""
+    state = state.with_covariance((VELOCITY,), start.first_covariance(parameters, (VELOCITY,)))
+    state.motion = (*state.motion[:2], parameters.initial.velocity)
+    return camera.restarted(state)
 
 
 def _trust(squares: Array, equations: Equations) -> Array:

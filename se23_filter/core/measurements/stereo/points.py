@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.geometry.so3 import skew
-from se23_filter.core.kalman.blocks import ATTITUDE, LANDMARK, Block
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.unrolled import matrix
+from se23_filter.core.kalman.blocks import ATTITUDE, LANDMARK, POSE, Block
 from se23_filter.core.kalman.equations import Equations, OwnBlocks
 from se23_filter.core.kalman.state import State
 from se23_filter.core.kalman.update import Correction
@@ -21,11 +22,12 @@ from se23_filter.core.measurements.camera import View
 from se23_filter.core.measurements.point import on_twist
 from se23_filter.core.measurements.stereo import model
 from se23_filter.core.measurements.stereo.model import StereoRays
-from se23_filter.core.types import Array
+from se23_filter.core.types import Array, Indices
 
 # An update may put a far point at infinity or beyond. It stops short of that.
 _FARTHEST = 1000.0  # m
 _LARGEST_GROWTH = 4.0
+_REACH = 0.3  # m: about the most that a camera is misplaced by from one pair to the next
 
 _I = np.eye(3)
 
@@ -52,14 +54,31 @@ def held(state: State, frame_id: str) -> dict[int, Block]:
 
 
 def equations(
-    state: State, view: View, blocks: Sequence[Block], rays: StereoRays, sigma: float
+    prior: State,
+    view: View,
+    blocks: Sequence[Block],
+    rays: StereoRays,
+    sigma: float,
+    iterate: State | None = None,
 ) -> Equations:
-    """Of these points, each seen along its row of the rays with `sigma` pixels of noise."""
-    points = state.values[state.layout.table(blocks)]
-    residuals, on_points = model.linearised(rays, points, view.in_map)
+    """Of these points, each seen along its row of the rays with `sigma` pixels of noise.
+
+    Of a later `iterate` in one update only each step in e is taken, and the camera stays where it
+    was. Jacobians at a turned camera would seem to reveal that turn, which all the points share.
+    A long step in a range is not followed either, but counts as one of the inverse range.
+    """
+    rows, camera = prior.layout.table(blocks), view.in_map
+    points = prior.values[rows]
+    if iterate is None:
+        residuals, on_points = model.linearised(rays, points, camera)
+    else:
+        steps = _steps(prior, view, rows, _error(prior, iterate))
+        outwards = _out_of_reach(points - camera.position, steps)
+        residuals, on_points = model.linearised(rays, points + steps - outwards, camera)
+        residuals = residuals - np.einsum("nij,nj->ni", on_points, outwards)
     on_points /= sigma
     own = OwnBlocks(list(range(len(blocks))), blocks, on_points)
-    on_camera = on_twist(on_points, points - state.anchor)
+    on_camera = on_twist(on_points, points - prior.anchor)
     return Equations(view.variables, residuals / sigma, on_camera, 2 + 2 * rays.matched, own)
 
 
@@ -74,7 +93,12 @@ def added(
 
 
 def in_inverse_range(
-    prior: State, correction: Correction, views: tuple[View, View], blocks: Sequence[Block]
+    prior: State,
+    correction: Correction,
+    views: tuple[View, View],
+    blocks: Sequence[Block],
+    *,
+    iterated: bool,
 ) -> State:
     """Takes an update's step on each point in bearing and inverse range, not along a line.
 
@@ -85,11 +109,12 @@ def in_inverse_range(
     """
     state, error = correction[:2]
     rows, (before, after) = prior.layout.table(blocks), views
-    points, layout = prior.values[rows], prior.layout
-    carried = _carried(prior, before, points)
-    steps = error[rows] - carried @ error[layout.place(before.variables.blocks)]
+    points, steps = prior.values[rows], _steps(prior, before, rows, error)
 
     sights = points - before.in_map.position
+    if iterated:  # the update was linearised where the rest of the step leads
+        outwards = _out_of_reach(sights, steps)
+        sights, steps = sights + steps - outwards, outwards
     ranges = np.linalg.norm(sights, axis=1, keepdims=True)
     old = sights / ranges
     growth = np.sum(old * steps, axis=1, keepdims=True) / ranges
@@ -105,7 +130,8 @@ def in_inverse_range(
 
     # dp+ = T e + G(p+) u. The update has already turned dp by its own step, which is undone.
     assert before.variables.blocks[0] is ATTITUDE
-    carried[:, :, :3] -= skew(error[rows])
+    carried = _carried(prior, before, points)
+    carried[:, :, :3] -= so3.skew(error[rows])
     on_camera = _carried(state, after, moved) - transport @ carried
     matrix = np.hstack([_diagonal(transport - _I), _rows(on_camera)])
     state = state.mixed(tuple(blocks), (*blocks, *after.variables.blocks), matrix)
@@ -118,6 +144,32 @@ def _carried(state: State, view: View, points: Array) -> Array:
     """G(p) u as a Jacobian on the blocks of u: how points move that are fixed to the camera."""
     on_camera = -on_twist(np.broadcast_to(_I, (len(points), 3, 3)), points - state.anchor)
     return on_camera if view.variables.matrix is None else on_camera @ view.variables.matrix
+
+
+def _steps(prior: State, view: View, rows: Indices, error: Array) -> Array:
+    """e of each point, from an error of the whole state."""
+    u = view.variables.of(error, prior.layout)
+    steps: Array = error[rows] - np.cross(u[:3], prior.values[rows] - prior.anchor) - u[3:]
+    return steps
+
+
+def _error(prior: State, state: State) -> Array:
+    """What displaced the prior to this state, in the pose and in the further blocks."""
+    rotation = matrix(state.motion[0]) @ matrix(prior.motion[0]).T
+    old, new = np.subtract([prior.motion[1], state.motion[1]], prior.anchor)
+    turn, shift = so3.log(rotation), new - rotation @ old
+    swept = np.cross(turn, shift)  # for the inverse of the left Jacobian, as a series
+    error = state.values - prior.values
+    error[prior.layout.place(POSE)] = *turn, *(shift - swept / 2 + np.cross(turn, swept) / 12)
+    return error
+
+
+def _out_of_reach(sights: Array, steps: Array) -> Array:
+    """The part of each step along its line of sight that the camera's motion cannot explain."""
+    lines = sights / np.linalg.norm(sights, axis=1, keepdims=True)
+    along = np.sum(lines * steps, axis=1, keepdims=True)
+    excess: Array = lines * (along - np.clip(along, -_REACH, _REACH))
+    return excess
 
 
 def _rows(stack: Array) -> Array:
