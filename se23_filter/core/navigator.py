@@ -40,6 +40,7 @@ from se23_filter.core.measurements import odometry
 from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import detect
 from se23_filter.core.measurements.observation import Aid, Fusion, Observation
+from se23_filter.core.measurements.stereo import points
 from se23_filter.core.measurements.stereo.intake import TrackIntake
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
@@ -107,6 +108,11 @@ class Navigator:
     def is_odometry(self) -> bool:
         """Whether it runs on stereo tracks with no map. Poses are then relative to the start."""
         return self._landmarks is None and bool(self._tracks.taken_ns)
+
+    @property
+    def feature_points(self) -> Array:
+        """Where the stereo features that the filter holds are, a row for each."""
+        return points.positions(self._timeline.state if self._timeline else None)
 
     @property
     def parameters(self) -> Parameters:

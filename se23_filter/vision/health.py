@@ -69,6 +69,7 @@ class Health:
     """Turns each pair's symptoms into findings."""
 
     def __init__(self) -> None:
+        self.last_ns: dict[str, int] = {}  # when each finding last stood, by its code
         self._first_ns: int | None = None
         self._since: dict[str, int] = {}
         self._recent: dict[str, Finding] = {}
@@ -82,6 +83,7 @@ class Health:
         for code, finding in {f.code: f for f in certain + lasting}.items():
             began = (self._since.get(code, stamp_ns) - self._first_ns) * NANOSECOND
             first, time, count = self._history.get(code, (finding, began, 0))
+            self.last_ns[code] = stamp_ns
             self._history[code], self._recent[code] = (first, time, count + 1), finding
 
     def recent(self) -> list[Finding]:

@@ -4,8 +4,7 @@ import heapq
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.parameters.vision import Vision
@@ -25,14 +24,11 @@ _ROW = re.compile(
 )
 _MEANT_AS_ROW = re.compile(r"""[\s"']*\d|.*\.(png|jpe?g)""", re.IGNORECASE)
 
-Files = Callable[[str], Source | None]  # by their path from `mav0`
-
 
 def open_sequence(sequence: asl.Sequence, vision: Vision) -> ImageSource:
     """The images of `cam0`, and of `cam1` if there is one."""
     root = sequence.imu.name.removesuffix("data.csv")[: -len("imu0/")]
-    files = _in_zip(sequence.files[0], root) if zipfile.is_zipfile(sequence.files[0]) else None
-    find = files or _in_folder(Path(root))
+    find = sequence.find
     tables = [table for name in _CAMERAS if (table := find(f"{name}/data.csv"))]
     if not find("cam0/data.csv"):
         raise InputError(f"{sequence.name} has no images: there is no {root}cam0/data.csv")
@@ -82,21 +78,3 @@ def _read(file: Source | None) -> Image:
             return decode_file(stream.read(file.size))
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(getattr(error, "strerror", None) or "the zip is damaged there") from None
-
-
-def _in_folder(root: Path) -> Files:
-    return lambda name: Source.of(file) if (file := root / name).is_file() else None
-
-
-def _in_zip(path: Path, root: str) -> Files:
-    archive = zipfile.ZipFile(path)  # stays open, as opening reads the list of all its files
-    members = {f"{path}/" + item.filename.replace("\\", "/"): item for item in archive.infolist()}
-
-    def find(name: str) -> Source | None:
-        if (member := members.get(root + name)) is None:
-            return None
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError(f"{path} has an unusual kind of compression; unpack it")
-        return Source(root + name, member.file_size, lambda: archive.open(member))
-
-    return find

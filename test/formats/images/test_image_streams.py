@@ -59,7 +59,15 @@ def zipped(folder):
     return shutil.make_archive(folder, "zip", folder)
 
 
-@pytest.mark.parametrize("pack", [str, zipped])
+def in_a_download(folder):
+    """A zip of folders that each hold a zip, as EuRoC is published."""
+    inner = folder.parent / "room/flight"
+    inner.mkdir(parents=True)
+    shutil.move(zipped(folder), inner)
+    return f"{zipped(inner.parent)}/flight"
+
+
+@pytest.mark.parametrize("pack", [str, zipped, in_a_download])
 def test_a_sequence_gives_its_pairs_and_calibration(folder, pack):
     source = open_images(pack(folder), Vision())
     assert_is_what_was_drawn(source)
@@ -69,7 +77,9 @@ def test_a_sequence_gives_its_pairs_and_calibration(folder, pack):
 def test_measurements_follow_the_mountings_and_come_when_the_imu_reaches_them(folder):
     vision = Vision(features=40)
     plain = open_recording(folder, Parameters())
-    recording, log = with_images(plain, open_images(folder, vision), vision, time_offset=0.02)
+    parameters = Parameters(vision=vision).updated({"camera.time_offset": 0.02})
+    recording = with_images(plain, open_images(folder, vision), parameters)
+    log = recording.images
     items, mountings = [item for _, item in recording.events()], Mountings(Parameters())
     assert [type(item) for item in items[:3]] == [Transform, Transform, ImuSample]
     for transform in items[:2]:
@@ -98,9 +108,9 @@ def test_a_missing_or_corrupt_image_costs_only_itself(folder, pack):
         "cam1/data/2.png: it is damaged, or is neither PNG nor JPEG",
         "cam1/data/3.png: the JPEG is cut short",
     ]
-    recording, log = with_images(open_recording(path, Parameters()), source, vision)
+    recording = with_images(open_recording(path, Parameters()), source, Parameters(vision=vision))
     assert sum(isinstance(item, Tracks) for _, item in recording.events()) == COUNT - 1
-    [finding] = log.findings()
+    [(_, finding)] = recording.images.findings()
     assert "1.png: the file is missing. First at 0.1 s; camera frames: 3." in finding.message
 
 
@@ -168,7 +178,7 @@ def test_a_ros_1_bag_takes_a_camchain_and_mounts_it_on_the_imus_frame(tmp_path):
     source = open_images(bag, vision)
     assert_is_what_was_drawn(source)
     assert source.time_offset == 0.02
-    recording, _ = with_images(open_recording(bag, Parameters()), source, vision)
+    recording = with_images(open_recording(bag, Parameters()), source, Parameters(vision=vision))
     links = [item[:2] for _, item in islice(recording.events(), 2)]
     assert links == [("imu", "cam0"), ("cam0", "cam1")]
 
@@ -198,8 +208,8 @@ def test_the_real_clip_is_tracked_and_the_shipped_calibration_is_its_own(test_da
     assert_near(shipped.right_in_left, source.cameras.right_in_left)
     assert_near(chain[0].pose_in_imu, source.poses_in_imu["cam0"])
 
-    recording, log = with_images(open_recording(clip, Parameters()), source, vision)
+    recording = with_images(open_recording(clip, Parameters()), source, Parameters(vision=vision))
     tracks = list(islice((i for _, i in recording.events() if isinstance(i, Tracks)), 30))
     assert min(np.isfinite(each.right[:, 0]).sum() for each in tracks) >= 30
     assert len(set(tracks[0].ids) & set(tracks[5].ids)) >= 30
-    assert log.findings() == []
+    assert recording.images.findings() == []

@@ -47,6 +47,12 @@ def all_held(state: State) -> list[Block]:
     return [block for block in state.layout.blocks if type(block.owner) is Feature]
 
 
+def positions(state: State | None) -> Array:
+    if state is None or not (blocks := all_held(state)):
+        return np.empty((0, 3))
+    return state.values[state.layout.table(blocks)]
+
+
 def held(state: State, frame_id: str) -> dict[int, Block]:
     """One camera's points in the state, by track."""
     owned = ((block.owner, block) for block in state.layout.blocks)
