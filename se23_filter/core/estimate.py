@@ -24,7 +24,7 @@ from se23_filter.core.geometry.unrolled import (
 from se23_filter.core.kalman.blocks import BIASES, GYRO_BIAS, INERTIAL, POSE, VELOCITY
 from se23_filter.core.kalman.propagation import inertial_step
 from se23_filter.core.kalman.state import Sample, State
-from se23_filter.core.measurements import camera
+from se23_filter.core.measurements import camera_blocks
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Mode
 from se23_filter.core.types import NANOSECOND, Array, Quaternion, Vector
@@ -148,10 +148,14 @@ class Estimate:
 
     @property
     def calibration(self) -> dict[str, CameraCalibration]:
-        """Of each mounted camera, by its frame."""
+        """Of each camera with a rigid mounting, by its frame."""
         state, sigma = self._state, self._rig.parameters.noise.corner
-        cameras = (name for name, notes in state.cameras.items() if notes.mounting.is_camera)
-        return {name: camera.calibration(state, name, sigma) for name in cameras}
+        cameras = (
+            name
+            for name, notes in state.cameras.items()
+            if notes.mounting.is_camera and not notes.mounting.moves
+        )
+        return {name: camera_blocks.calibration(state, name, sigma) for name in cameras}
 
     @property
     def pose_covariance(self) -> Array:

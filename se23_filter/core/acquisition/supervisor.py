@@ -136,7 +136,7 @@ class Supervisor:
             prior,
             equations,
             trust,
-            lambda state: frame.equations(state, detections),
+            lambda state: frame.equations(state, detections, prior),
             None if tracking else MOTION,
         )
         state = correction.state
@@ -220,7 +220,9 @@ def _handed_over(state: State, detections: Detections, trust: Array) -> State:
     trust = trust * gate(prior, equations)[0]
     if not trust.any():
         return state
-    return update(prior, equations, trust, lambda state: frame.equations(state, detections)).state
+    return update(
+        prior, equations, trust, lambda state: frame.equations(state, detections, prior)
+    ).state
 
 
 def _consensus(state: State | None, detections: Detections) -> Consensus | None:

@@ -41,6 +41,7 @@ MOTION = (*POSE, VELOCITY)
 BIASES = (GYRO_BIAS, ACCEL_BIAS)
 IMU_CALIBRATION = (*BIASES, TILT)  # slow to learn, and kept through a loss
 
+CAMERA_ATTITUDE = "camera attitude"
 LANDMARK = "landmark"  # the name of blocks that begin with a position in the map
 
 

@@ -19,8 +19,8 @@ from se23_filter.core.kalman.state import Restraint, State
 from se23_filter.core.types import vectors
 
 # The squared sigmas at which the share leaves 0, by the number of corrections judged together.
-# Chance passes them about one time in ten or twenty. At twice as much the share is 1.
-_SIGNIFICANT = {1: 4.0, 3: 7.0, 6: 10.0}
+# Chance passes them only now and then. At twice as much the share is 1.
+_SIGNIFICANT = {1: 6.0, 3: 7.0, 6: 10.0}
 
 
 def restraint(state: State) -> Restraint | None:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from se23_filter.core.acquisition.evidence import Evidence
 from se23_filter.core.geometry.pose import Pose
-from se23_filter.core.geometry.unrolled import Motion
-from se23_filter.core.kalman.blocks import INERTIAL, Block, Blocks, Layout
+from se23_filter.core.geometry.unrolled import Motion, matrix, multiply
+from se23_filter.core.kalman.blocks import CAMERA_ATTITUDE, INERTIAL, Block, Blocks, Layout
 from se23_filter.core.kalman.noise_learning import CornerNoise, NoiseLevel
+from se23_filter.core.kalman.twist import Twist
 from se23_filter.core.paper.funnel import Funnels
 from se23_filter.core.stream.mountings import Mounting
 from se23_filter.core.types import ZERO, Array, Vector
@@ -27,16 +28,25 @@ class Sample:
     period_ns: float  # the IMU's usual step, which turns a noise density into this sample's
 
 
+class OffsetCourse(NamedTuple):
+    """How the estimate of a time offset has been moving, in seconds."""
+
+    last: float = 0.0
+    mean_step: float = 0.0
+    at_start: float = 0.0  # when the mounting began to be learnt
+
+
 class CameraNotes(NamedTuple):
     """What is remembered of a camera besides its blocks."""
 
     mounting: Mounting  # as given: the blocks are corrections to it
     blocks: Blocks  # those that are estimated
-    rate: Vector  # the IMU's twist in its own axes, with its noise taken out
-    speed: Vector
+    twist: Twist
+    pose: Pose  # the IMU's at the last camera frame, before that was fused
     stamp_ns: int  # of the last camera frame
     fused_ns: int  # the IMU's time that it was fused at
     corner_noise: CornerNoise
+    offset_course: OffsetCourse = OffsetCourse()
 
 
 class Restraint(NamedTuple):
@@ -103,6 +113,19 @@ class State:
         """Summed over the block's axes."""
         return float(sum(self.covariance.diagonal()[self.layout.span(block)].tolist()))
 
+    def camera_attitude(self) -> tuple[Block, Array] | None:
+        """The first camera's attitude block, if any, and the rotation from there to the map."""
+        for notes in self.cameras.values():
+            if notes.blocks and notes.blocks[0].name == CAMERA_ATTITUDE:
+                return notes.blocks[0], matrix(multiply(self.motion[0], notes.mounting.pose[1]))
+        return None
+
+    def with_value(self, block: Block, values: ArrayLike) -> "State":
+        state = self.copy()
+        state.values = self.values.copy()
+        state.values[self.layout.span(block)] = values
+        return state
+
     def with_covariance(self, blocks: Blocks, covariance: Array) -> "State":
         """The state with these blocks' errors made independent of all others."""
         state, rows = self.copy(), self.layout.indices(blocks)
@@ -119,20 +142,20 @@ class State:
         state.covariance = self.covariance + np.diag(added)
         return state
 
-    def mixed(self, targets: Blocks, sources: Blocks, matrix: Array) -> "State":
-        """The state after  error[targets] += matrix error[sources]."""
-        state, target, source = self.copy(), *map(self.layout.indices, (targets, sources))
+    def mixed(self, targets: Blocks, sources: Blocks, jacobian: Array) -> "State":
+        """The state after  error[targets] += jacobian error[sources]."""
+        state, target, source = self.copy(), *map(self.layout.place, (targets, sources))
         state.covariance = covariance = self.covariance.copy()
-        covariance[target] += matrix @ covariance[source]
-        covariance[:, target] += covariance[:, source] @ matrix.T
+        covariance[target] += jacobian.dot(covariance[source])
+        covariance[:, target] += covariance[:, source].dot(jacobian.T)
         return state
 
-    def with_copy(self, block: Block, values: ArrayLike, sources: Blocks, matrix: Array) -> "State":
-        """The state with a block set anew, its error all but equal to  matrix error[sources]."""
-        state = self.with_covariance((block,), 1e-12 * np.eye(block.size))
-        state.values = self.values.copy()
-        state.values[self.layout.span(block)] = values
-        return state.mixed((block,), sources, matrix)
+    def with_copy(
+        self, block: Block, values: ArrayLike, sources: Blocks, jacobian: Array
+    ) -> "State":
+        """The state with a block set anew, its error all but equal to  jacobian error[sources]."""
+        state = self.with_value(block, values).with_covariance((block,), 1e-12 * np.eye(block.size))
+        return state.mixed((block,), sources, jacobian)
 
     def with_blocks(self, blocks: Sequence[Block], values: ArrayLike, covariance: Array) -> "State":
         """The state with further blocks, whose errors are independent of those so far."""

@@ -9,7 +9,7 @@ import numpy as np
 from se23_filter.core.geometry.so3 import skew
 from se23_filter.core.geometry.unrolled import add, displace, exp, rotate
 from se23_filter.core.kalman.blocks import ATTITUDE, INERTIAL, MOTION, VELOCITY, Blocks, Layout
-from se23_filter.core.kalman.equations import Equations
+from se23_filter.core.kalman.equations import Equations, Variables
 from se23_filter.core.kalman.state import State
 from se23_filter.core.types import Array, vectors
 
@@ -64,7 +64,9 @@ def update(
         step = equations.unknowns_of(error if reached is None else error - reached, layout)
         if relinearise is None or max(map(abs, step.tolist())) < _RELINEARISE_ABOVE:
             break
-        last, equations, reached = equations, relinearise(state), error
+        last, reached = equations, error
+        # The variables stay the prior's, or their change would seem to tell their blocks apart.
+        equations = relinearise(state)._replace(variables=last.variables)
     else:
         equations = last
 
@@ -137,10 +139,15 @@ def _keep_invariant(state: State, error: Array) -> None:
 
     The covariance is stored for dp_i, which stands still as the IMU moves. It is rho_i that an
     update leaves alone, so moving a landmark by d takes  dp_i -= [d]x phi.  Without this, the
-    filter would learn the map's heading from nothing.
+    filter would learn the map's heading from nothing. Where a camera's rotation is estimated, phi
+    is the camera's, or the same would happen to that.
     """
     rows, covariance = state.layout.landmark_positions, state.covariance
     turning = np.zeros((len(error), 3))
     turning[rows] = -skew(error[rows])
-    across = covariance[:, _PHI] + turning.dot(covariance[_PHI, _PHI]) / 2
+    phi = Variables((ATTITUDE,))
+    if camera := state.camera_attitude():
+        phi = Variables((ATTITUDE, camera[0]), np.hstack([_identity(3), camera[1]]))
+    across = phi.of(covariance, state.layout).T
+    across = across + turning.dot(phi.of(across, state.layout)) / 2
     covariance += np.hstack([turning, across]).dot(np.hstack([across, turning]).T)

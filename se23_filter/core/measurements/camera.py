@@ -1,10 +1,15 @@
-"""A camera's pose at the instant of an exposure, and the blocks that calibrate it.
+"""A camera's pose at the instant of an exposure.
 
     T_camera = T_imu  exp((t_exposure - t) twist)  T_mounting  T_correction
 
 The correction is a turn and a shift in the camera's own axes. The exposure is at the frame's
 stamp plus the estimated time offset. The frame is fused at about that time t, and the IMU's twist
 covers the rest.
+
+What the motion cannot reveal must stay unknown. But a linearised filter takes any change in its
+Jacobians for motion, be it noise or its own corrections. So the Jacobians are taken at the given
+mounting and a smoothed twist, and where they still change for no real motion, the pose's error is
+redefined to make up for it.
 """
 
 import math
@@ -14,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from se23_filter.core import limits
-from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.geometry.so3 import skew
 from se23_filter.core.geometry.unrolled import (
@@ -23,45 +27,32 @@ from se23_filter.core.geometry.unrolled import (
     cross,
     exp,
     matrix,
+    multiply,
     rotate,
     scale,
     subtract,
 )
-from se23_filter.core.kalman.blocks import POSE, Block
+from se23_filter.core.kalman.blocks import POSE, VELOCITY
 from se23_filter.core.kalman.equations import Variables
 from se23_filter.core.kalman.noise_learning import CornerNoise
 from se23_filter.core.kalman.state import CameraNotes, Sample, State
+from se23_filter.core.kalman.twist import LONGEST_PREDICTION, Twist
+from se23_filter.core.measurements import time_offset
+from se23_filter.core.measurements.camera_blocks import as_pose, blocks_of, corrections, priors
 from se23_filter.core.measurements.observation import Observation
 from se23_filter.core.parameters import Imu
-from se23_filter.core.stream.mountings import Mounting
-from se23_filter.core.types import NANOSECOND, ZERO, Array, Vector, vector
+from se23_filter.core.types import NANOSECOND, ZERO, Array, Vector
 
-# Noise in the twist would pass for motion, and a parked robot would seem to reveal its time
-# offset. So the twist is followed with this much backlash.
-_RATE_BACKLASH = 4.0  # sigmas of the averaged gyro
-_SPEED_BACKLASH = 0.08  # m/s
+_LARGEST_JITTER = 0.1  # rad
+_VAGUE_SPEED = 0.1  # m/s, of sigma
+_SMALLEST_BIAS_STEP = 0.002  # rad/s
 _AVERAGING_NS = 30_000_000
 
 # The twist covers an offset this small, so a synchronised camera need not wait for the next sample.
 _NO_OFFSET = 0.001  # s
 
 _IMU_POSE = Variables(POSE)
-_POSE_COLUMNS = np.eye(6, 13)
-
-
-class CameraBlocks(NamedTuple):
-    attitude: Block
-    position: Block
-    time_offset: Block
-
-
-def blocks_of(frame_id: str) -> CameraBlocks:
-    """Each holds the correction to what was given."""
-    return CameraBlocks(
-        Block("camera attitude", 3, frame_id),
-        Block("camera position", 3, frame_id),
-        Block("time offset", 1, frame_id),
-    )
+_I = np.eye(6)
 
 
 class View(NamedTuple):
@@ -84,25 +75,16 @@ def view(state: State, seen: Observation) -> View:
     if notes is None or not notes.blocks:
         return View(mounting, imu if mounting is IDENTITY else imu @ mounting, _IMU_POSE)
 
-    values, columns = _corrections(state.values, state, seen.frame_id)
+    values, columns = corrections(state.values, state, seen.frame_id)
     lead = (seen.stamp_ns - state.stamp_ns) * NANOSECOND + values[6]
-    ahead = Pose(scale(notes.speed, lead), exp(scale(notes.rate, lead)))
+    ahead = Pose(scale(notes.twist.speed, lead), exp(scale(notes.twist.rate, lead)))
     if joint:
         lead += (state.stamp_ns - joint.stamp_ns) * NANOSECOND
         mounting @= Pose(scale(joint.speed, lead), exp(scale(joint.rate, lead)))
-    in_imu = ahead @ mounting @ _as_pose(values)
+    in_imu = ahead @ mounting @ as_pose(values)
     in_map = imu @ in_imu
 
-    rotation, rate = matrix(in_map.quaternion_xyzw), rotate(attitude, notes.rate)
-    speed = add(rotate(attitude, notes.speed), cross(subtract(position, state.anchor), rate))
-    jacobian = _POSE_COLUMNS.copy()
-    jacobian[:3, 6:9] = jacobian[3:, 9:12] = rotation
-    jacobian[3:, 6:9] = skew(subtract(in_map.position, state.anchor)).dot(rotation)
-    jacobian[:, 12] = *rate, *speed
-    if joint:
-        jacobian[:, 12] += jacobian[:, 6:12].dot((*joint.rate, *joint.speed))
-    if len(columns) < 7:
-        jacobian = jacobian[:, [*range(6), *(6 + column for column in columns)]]
+    jacobian = np.hstack([_I, _on_calibration(state, seen, notes.twist, columns)])
     return View(in_imu, in_map, Variables(POSE + notes.blocks, jacobian))
 
 
@@ -118,26 +100,27 @@ def exposure_ns(state: State | None, seen: Observation) -> int:
 
 def noting(state: State, seen: Observation, recent: Sequence[Sample], imu: Imu) -> State:
     """The state with this frame's camera in it, and its twist brought up to date."""
-    frame_id, mounting = seen.frame_id, seen.mounting
-    notes = state.cameras.get(frame_id)
-    if notes is None or notes.mounting != mounting:
-        if notes is None and len(state.cameras) >= limits.CAMERAS:
+    frame_id, pose = seen.frame_id, Pose(state.motion[1], state.motion[0])
+    last, stamps = state.cameras.get(frame_id), (seen.stamp_ns, state.stamp_ns)
+    if last is None or last.mounting != seen.mounting:
+        if last is None and len(state.cameras) >= limits.CAMERAS:
             return state
-        state, blocks = _with_prior(state.without(notes.blocks) if notes else state, seen)
-        rate, speed = _twist(state, recent)[:2]
-        noise = CornerNoise()
-    elif blocks := notes.blocks:
-        rate, speed, seconds = _twist(state, recent)
-        backlash = _RATE_BACKLASH * imu.gyro_noise / math.sqrt(seconds)
-        rate, speed = (
-            _follow(notes.rate, rate, backlash),
-            _follow(notes.speed, speed, _SPEED_BACKLASH),
-        )
-        noise = notes.corner_noise
-    else:
+        state, first = state.without(last.blocks) if last else state, priors(seen)
+        for block, covariance in first.items():
+            state = state.with_blocks([block], np.zeros(block.size), covariance)
+        rate = _mean_rate(state, recent)[0]
+        twist = Twist(rate, _speed(state), rate)
+        notes = CameraNotes(seen.mounting, tuple(first), twist, pose, *stamps, CornerNoise())
+        return with_notes(state, frame_id, notes)
+    if not last.blocks:
         return state
-    notes = CameraNotes(mounting, blocks, rate, speed, seen.stamp_ns, state.stamp_ns, noise)
-    return with_notes(state, frame_id, notes)
+
+    seconds = (state.stamp_ns - last.fused_ns) * NANOSECOND
+    rate, averaged = _mean_rate(state, recent)
+    twist = last.twist.after(seconds, rate, _speed(state), imu.gyro_noise / math.sqrt(averaged))
+    state, course = time_offset.watched(state, seen, last)
+    notes = CameraNotes(last.mounting, last.blocks, twist, pose, *stamps, last.corner_noise, course)
+    return with_notes(_allowing_for_jitter(state, seen, last, notes), frame_id, notes)
 
 
 def with_notes(state: State, frame_id: str, notes: CameraNotes) -> State:
@@ -147,111 +130,82 @@ def with_notes(state: State, frame_id: str, notes: CameraNotes) -> State:
 
 
 def after_correction(prior: State, state: State) -> State:
-    """Follows a large correction of the twist, without taking it for a change in the motion.
+    """Follows a new estimate of the twist, without taking it for a change in the motion.
 
-    What the camera has fixed is pose + twist dt. A new estimate of the twist must leave the error
-    of that sum alone, or the step in the Jacobian would seem to reveal the time offset.
+    What the camera has fixed is pose + twist dt, whose error must stay as it is.
     """
-    if not state.cameras:
-        return state
     rate = subtract(prior.gyro_bias, state.gyro_bias)
-    speed = subtract(_speed(state), _speed(prior))
-    if math.hypot(*rate) < 0.01 and math.hypot(*speed) < _SPEED_BACKLASH / 2:
+    vague = bool(state.cameras) and prior.variance_of(VELOCITY) > _VAGUE_SPEED**2
+    if not (vague or math.hypot(*rate) > _SMALLEST_BIAS_STEP):
         return state
-    attitude = state.motion[0]
-    change = np.array([[*rotate(attitude, rate), *rotate(attitude, speed)]]).T
+    attitude, turning = state.motion[0], state.camera_attitude()
     for frame_id, notes in state.cameras.items():
-        if (block := blocks_of(frame_id).time_offset) in state.layout:
-            notes = notes._replace(rate=add(notes.rate, rate), speed=add(notes.speed, speed))
-            state = with_notes(state.mixed(POSE, (block,), -change), frame_id, notes)
+        speed = subtract(_speed(state), notes.twist.speed) if vague else ZERO
+        state = with_notes(state, frame_id, notes._replace(twist=notes.twist.shifted(rate, speed)))
+        blocks, step = blocks_of(frame_id), (*rotate(attitude, rate), *rotate(attitude, speed))
+        if blocks.time_offset in state.layout:
+            state = state.mixed(POSE, (blocks.time_offset,), -np.array([step]).T)
+        if vague and turning and turning[0] == blocks.attitude:
+            state = state.mixed((VELOCITY,), (blocks.attitude,), -skew(step[3:]).dot(turning[1]))
     return state
 
 
 def restarted(state: State) -> State:
-    """The state with each camera's twist taken afresh from its velocity."""
+    """The state with each camera's motion taken up afresh, after the pose was set."""
+    pose = Pose(state.motion[1], state.motion[0])
     for frame_id, notes in state.cameras.items():
-        state = with_notes(state, frame_id, notes._replace(speed=_speed(state)))
+        twist = notes.twist._replace(speed=_speed(state))
+        state = with_notes(state, frame_id, notes._replace(twist=twist, pose=pose))
     return state
 
 
-def calibration(state: State, frame_id: str, corner_sigma: float) -> CameraCalibration:
-    """As reported: restrained, and with sigmas that allow for that."""
-    notes = state.cameras[frame_id]
-    step = state.restraint.error if state.restraint else ()
-    restraint = np.zeros_like(state.values)
-    restraint[: len(step)] = step
-    values, columns = _corrections(state.values + restraint, state, frame_id)
-    covariance, shift = np.zeros((7, 7)), restraint[state.layout.indices(notes.blocks)]
-    covariance[np.ix_(columns, columns)] = state.covariance_of(*notes.blocks) + np.outer(
-        shift, shift
-    )
-
-    pose = notes.mounting.imu_in_base @ notes.mounting.pose @ _as_pose(values)
-    attitude, position = (
-        vector(np.sqrt(np.diag(pose.rotation @ block @ pose.rotation.T)))
-        for block in (covariance[:3, :3], covariance[3:6, 3:6])
-    )
-    noise = notes.corner_noise
-    return CameraCalibration(
-        frame_id,
-        pose,
-        notes.mounting.time_offset + values[6],
-        position,
-        attitude,
-        math.sqrt(covariance[6, 6]),
-        noise.sigma(corner_sigma) if noise.freedoms else None,
-    )
+def _on_calibration(state: State, seen: Observation, twist: Twist, columns: list[int]) -> Array:
+    """The Jacobian of `view` on those of the seven corrections that are estimated."""
+    (attitude, position, _), joint = state.motion, seen.joint
+    lever, turned = (joint or seen.mounting).pose
+    off_anchor, rate = subtract(position, state.anchor), rotate(attitude, twist.rate)
+    rotation = matrix(multiply(attitude, turned))
+    jacobian = np.zeros((6, 7))
+    jacobian[:3, :3] = jacobian[3:, 3:6] = rotation
+    jacobian[3:, :3] = skew(add(off_anchor, rotate(attitude, lever))).dot(rotation)
+    jacobian[:, 6] = *rate, *add(rotate(attitude, twist.speed), cross(off_anchor, rate))
+    if joint:
+        jacobian[:, 6] += jacobian[:, :6].dot((*joint.rate, *joint.speed))
+    return jacobian if len(columns) == 7 else jacobian[:, columns]
 
 
-def _corrections(values: Array, state: State, frame_id: str) -> tuple[list[float], list[int]]:
-    """The turn, the shift and the time offset as seven numbers, and which are estimated."""
-    blocks = state.cameras[frame_id].blocks
-    estimated: list[float] = values[state.layout.place(blocks)].tolist()
-    if len(estimated) == 7:
-        return estimated, list(range(7))
-    owners = [block for block in blocks_of(frame_id) for _ in range(block.size)]
-    columns = [column for column, block in enumerate(owners) if block in blocks]
-    return [dict(zip(columns, estimated, strict=True)).get(i, 0.0) for i in range(7)], columns
+def _allowing_for_jitter(
+    state: State, seen: Observation, last: CameraNotes, now: CameraNotes
+) -> State:
+    """Since the last frame, the estimate has turned by e and moved by d beyond the smoothed twist.
+
+    That changes the Jacobian J on the calibration by [e]x J, and the lever of its turn by d.
+    """
+    seconds = (now.fused_ns - last.fused_ns) * NANOSECOND
+    (was_at, was_turned), (position, attitude) = last.pose, now.pose
+    turn = exp(scale(add(last.twist.rate, now.twist.rate), seconds / 2))
+    x, y, z, w = multiply(attitude, conjugate(multiply(was_turned, turn)))
+    if seconds > LONGEST_PREDICTION or 2 * math.hypot(x, y, z) > _LARGEST_JITTER:
+        return state
+    travel = add(rotate(was_turned, last.twist.speed), rotate(attitude, now.twist.speed))
+    shift = subtract(subtract(position, was_at), scale(travel, seconds / 2))
+    e, d = skew((scale((x, y, z), math.copysign(2, w)), shift))
+
+    columns = corrections(state.values, state, seen.frame_id)[1]
+    jacobian = _on_calibration(state, seen, now.twist, columns)
+    change = (e @ jacobian.reshape(2, 3, -1)).reshape(6, -1)
+    if columns[0] == 0:
+        change[3:, :3] += d.dot(jacobian[:3, :3])
+    return state.mixed(POSE, now.blocks, -change)
 
 
-def _as_pose(values: list[float]) -> Pose:
-    return Pose((values[3], values[4], values[5]), exp((values[0], values[1], values[2])))
-
-
-def _with_prior(state: State, seen: Observation) -> tuple[State, tuple[Block, ...]]:
-    """Adds the blocks whose sigmas are not zero."""
-    mounting: Mounting = seen.mounting
-    axes = (mounting.imu_in_base @ mounting.pose).rotation
-    priors = (
-        (mounting.attitude_sigmas, axes),
-        (mounting.position_sigmas, axes),
-        ((mounting.time_offset_sigma,), np.eye(1)),
-    )
-    added = []
-    for block, (sigmas, turn) in zip(blocks_of(seen.frame_id), priors, strict=True):
-        if any(sigmas):
-            root = turn.T * np.maximum(sigmas, 1e-3 * max(sigmas))
-            state = state.with_blocks([block], np.zeros(block.size), root @ root.T)
-            added.append(block)
-    return state, tuple(added)
-
-
-def _twist(state: State, recent: Sequence[Sample]) -> tuple[Vector, Vector, float]:
-    """The IMU's rate and velocity in its own axes, and the seconds that the rate is a mean of."""
+def _mean_rate(state: State, recent: Sequence[Sample]) -> tuple[Vector, float]:
+    """The IMU's latest rate, and the seconds that it is a mean of."""
     count = min(max(round(_AVERAGING_NS / recent[-1].period_ns), 1), len(recent))
-    total = ZERO
-    for sample in recent[-count:]:
-        total = add(total, sample.gyro)
-    rate = subtract(scale(total, 1 / count), state.gyro_bias)
-    return rate, _speed(state), count * recent[-1].period_ns * NANOSECOND
+    x, y, z = map(sum, zip(*[sample.gyro for sample in recent[-count:]], strict=True))
+    rate = subtract(scale((x, y, z), 1 / count), state.gyro_bias)
+    return rate, count * recent[-1].period_ns * NANOSECOND
 
 
 def _speed(state: State) -> Vector:
     return rotate(conjugate(state.motion[0]), state.motion[2])
-
-
-def _follow(held: Vector, measured: Vector, backlash: float) -> Vector:
-    """The nearest vector to the held one that is within the backlash of the measured one."""
-    gap = subtract(held, measured)
-    size = math.hypot(*gap)
-    return held if size <= backlash else add(measured, scale(gap, backlash / size))

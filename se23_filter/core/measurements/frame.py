@@ -32,11 +32,14 @@ class _Scene(NamedTuple):
     tag_rotations: Array  # empty where no landmark is a tag
 
 
-def equations(state: State, detections: Detections) -> Equations:
+def equations(state: State, detections: Detections, prior: State | None = None) -> Equations:
     """A measurement for each landmark.
 
     Each model gives its Jacobians on a turn and a shift of the landmark. The camera's follow from
     them, since moving the camera is the same as moving every landmark the other way.
+
+    To linearise again at `state`, give the `prior` that the covariance belongs to. What no frame
+    can show depends on where its landmarks are, and must stay as the covariance has it.
     """
     view, kinds = camera.view(state, detections), detections.kinds
     held = landmark_states.blocks_of(detections) if state.last_seen else {}
@@ -60,7 +63,10 @@ def equations(state: State, detections: Detections) -> Equations:
                 shift,
             )
 
-    jacobians = point.on_twist(on_point, scene.centres - state.anchor)
+    levers = scene.centres - state.anchor
+    if prior and held:
+        levers[members] = prior.values[prior.layout.table(blocks)[:, :3]] - state.anchor
+    jacobians = point.on_twist(on_point, levers)
     if on_turn is not None:
         jacobians[:, :, :3] -= on_turn
     own = None

@@ -72,7 +72,7 @@ class Camera(Group):
         0.0, "Added to frame stamps to give IMU time, as Kalibr's timeshift.", "s", (-1e10, 1e10)
     )
     position_sigma: float = declare(
-        0.02, "Standard deviation of the camera's given position; 0 holds it fixed.", "m", (0, 1)
+        0.015, "Standard deviation of the camera's given position; 0 holds it fixed.", "m", (0, 1)
     )
     attitude_sigma: float = declare(
         0.035, "Standard deviation of its given rotation; 0 holds it fixed.", "rad", (0, 0.5)

@@ -52,7 +52,7 @@ class Dispatcher:
             return True
         mountings, frame = self._mountings, observation.frame_id
         mounting = mountings.mounting(frame, has_pixels=observation.has_pixels)
-        if mounting and mountings.moves(frame):
+        if mounting and mounting.moves:
             observation.joint = mountings.joint(frame, when_ns)
             mounting = mounting if observation.joint else None
         if mounting is None:

@@ -23,6 +23,7 @@ class Mounting(NamedTuple):
     time_offset_sigma: float = 0.0
     imu_in_base: Pose = IDENTITY
     is_camera: bool = False  # and not just measurements in the IMU's own frame
+    moves: bool = False  # then the pose is only its first
 
 
 NO_MOUNTING = Mounting()
@@ -87,18 +88,19 @@ class Mountings:
         had_moved = link.has_moved
         link.add(stamp_ns, pose)
         if link.has_moved != had_moved:
-            self._moving.clear()
+            self._refresh()
         return is_new
 
     def moves(self, frame: str) -> bool:
-        """Whether a sensor's way to the IMU has a link that has moved."""
+        """Whether a sensor's way to the IMU has a link that has moved. No given pose holds then."""
         if not self._links:
             return False
         if frame not in self._moving:
             name = _name(frame)
-            way = self._ancestry(name).keys() ^ self._ancestry(self._reference(name)).keys()
+            reference = self._reference(name)
+            way = self._ancestry(name).keys() ^ self._ancestry(reference).keys()
             moved = any(self._links[child].has_moved for child in way & self._links.keys())
-            self._moving[frame] = moved and name != "" and not self._given_in_base(name)
+            self._moving[frame] = moved and self._between(reference, name) is not None
         return self._moving[frame]
 
     def joint(self, frame: str, stamp_ns: int) -> Joint | None:
@@ -130,7 +132,12 @@ class Mountings:
             name, mounting = _name(frame), Mounting(pose, self.time_offset(frame))
             if has_pixels or self._given_in_base(name) or name not in ("", self.imu_frame):
                 mounting = Mounting(
-                    pose, mounting.time_offset, *self._sigmas(name), self.imu_in_base, True
+                    pose,
+                    mounting.time_offset,
+                    *self._sigmas(name),
+                    self.imu_in_base,
+                    True,
+                    self.moves(frame),
                 )
             self._mountings[frame, has_pixels] = mounting
         return self._mountings[frame, has_pixels]

@@ -93,7 +93,7 @@ def test_each_model_on_every_block(change, kinds, held):
 
 
 def test_the_update_is_the_textbook_one_in_the_invariant_error():
-    state, detections = last_update()
+    state, detections = last_update(**{"camera.attitude_sigma": 0})
     equations = frame.equations(state, detections)
     equations = equations._replace(residuals=equations.residuals + 0.3)
     size, rows = state.layout.size, state.layout.landmark_positions
