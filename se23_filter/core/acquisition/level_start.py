@@ -12,7 +12,7 @@ import numpy as np
 from se23_filter.core.acquisition import start
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.unrolled import exp, multiply
-from se23_filter.core.kalman.blocks import TILT
+from se23_filter.core.kalman.blocks import ATTITUDE, GYRO_BIAS, POSITION, TILT, VELOCITY
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.types import ZERO
@@ -24,6 +24,11 @@ _TILT_SIGMA = 0.2  # rad
 _HEADING_SIGMA = 0.003  # rad: tilts about x and y, taken out in turn, leave their product about z
 _EXACT = 1e-4  # m: the start defines the origin
 _HELD = 1e-6  # rad: z is up by definition
+
+# What the first half second may have taught wrongly, for taking a rough calibration as exact.
+_MISLED = {VELOCITY: 0.1, GYRO_BIAS: 0.02}  # m/s, rad/s
+_MISLED_TILT = 0.02  # rad
+_MISLED_TIME = 0.5  # of the time offset: the motion in that time is lost while the offset is found
 
 
 def at_origin(
@@ -44,3 +49,14 @@ def at_origin(
     sigmas = np.array([_EXACT, _EXACT, _EXACT, _TILT_SIGMA, _TILT_SIGMA, _HEADING_SIGMA])
     state = start.with_base_covariance(state, base, np.diag(sigmas**2))
     return state.with_covariance((TILT,), _HELD**2 * np.eye(3))
+
+
+def before_calibrating(state: State, frame_id: str) -> State:
+    """A settled start, as its camera's calibration enters the state."""
+    notes = state.cameras.get(frame_id)
+    if notes is None or not notes.blocks:
+        return state
+    seconds = _MISLED_TIME * notes.mounting.time_offset_sigma
+    turn, shift = (seconds * math.hypot(*each) for each in (notes.twist.rate, notes.twist.speed))
+    attitude = np.hypot(turn, (_MISLED_TILT, _MISLED_TILT, 0.0))
+    return state.widened({ATTITUDE: attitude, POSITION: shift}).widened(_MISLED)

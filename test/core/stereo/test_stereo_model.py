@@ -41,7 +41,7 @@ def flown():
 
 def test_the_jacobians_on_every_block(flown):
     state, pair, blocks, rays = flown
-    state = replace(state, values=state.values.copy())
+    state = replace(state, stamp_ns=pair.stamp_ns, values=state.values.copy())
     state.values[18:25] = 0.0  # a camera's Jacobian is taken at its given calibration
     rays = rays.rows(list(range(len(blocks))))
     rays.pixel_jacobians[0, 1], rays.matched[0] = 0.0, False

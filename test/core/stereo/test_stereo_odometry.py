@@ -68,9 +68,11 @@ def test_odometry_starts_level_at_the_origin(path, options):
     assert (first, second) == (Mode.ACQUIRING, Mode.TRACKING)
     assert log.states.stamps_ns[row] - START_NS < 2e9
     assert np.linalg.norm(log.states.positions[0]) < 0.05
-    errors = last_errors(log, from_the_start(recording.truth, log.states))
-    assert errors["attitude"] < 2.0
-    assert errors["position"] < 0.25
+    truth = from_the_start(recording.truth, log.states)
+    tilts = metrics.errors(log.states, truth).vectors["attitude"][-200:, :2]
+    assert np.abs(tilts).max() < 1.5
+    assert last_errors(log, truth)["position"] < 0.25
+    assert metrics.score(log.states, truth, log.covariances).nees < 3
     assert log.tilt is None or log.tilt < 1e-5
     assert not codes(log)
 

@@ -79,6 +79,7 @@ class StereoPair(Aid):
         state = self._judged(state, trust, parameters)
         if starting and state.evidence.mode is Mode.TRACKING:
             state = camera.noting(_without_points(state), self, recent, parameters.imu)
+            state = level_start.before_calibrating(state, self.frame_id)
         state = self._with_new_points(state, sigma).copy()
         state.restraint = restraint(state)
         return Fusion(state, trust)

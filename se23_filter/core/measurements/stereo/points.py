@@ -14,7 +14,7 @@ import numpy as np
 
 from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.unrolled import matrix
-from se23_filter.core.kalman.blocks import ATTITUDE, LANDMARK, POSE, Block
+from se23_filter.core.kalman.blocks import ATTITUDE, LANDMARK, POSE, Block, Blocks
 from se23_filter.core.kalman.equations import Equations, OwnBlocks
 from se23_filter.core.kalman.state import State
 from se23_filter.core.kalman.update import Correction
@@ -134,13 +134,11 @@ def in_inverse_range(
     stretch = s * (_I + (s - 1) * old[:, :, None] * old[:, None])
     transport = turn @ (_I + swing - swing.transpose(0, 2, 1)) @ stretch
 
-    # dp+ = T e + G(p+) u. The update has already turned dp by its own step, which is undone.
-    assert before.variables.blocks[0] is ATTITUDE
-    carried = _carried(prior, before, points)
-    carried[:, :, :3] -= so3.skew(error[rows])
-    on_camera = _carried(state, after, moved) - transport @ carried
-    matrix = np.hstack([_diagonal(transport - _I), _rows(on_camera)])
-    state = state.mixed(tuple(blocks), (*blocks, *after.variables.blocks), matrix)
+    # dp+ = T e + G(p+) u, where e is that of the prior's G.
+    state = _not_turned(state, blocks, error[rows])
+    on_camera = _carried(state, after, moved) - transport @ _carried(prior, before, points)
+    jacobian = np.hstack([_diagonal(transport - _I), _rows(on_camera)])
+    state = state.mixed(tuple(blocks), (*blocks, *after.variables.blocks), jacobian)
     state.values = state.values.copy()
     state.values[rows] = moved
     return state
@@ -150,6 +148,15 @@ def _carried(state: State, view: View, points: Array) -> Array:
     """G(p) u as a Jacobian on the blocks of u: how points move that are fixed to the camera."""
     on_camera = -on_twist(np.broadcast_to(_I, (len(points), 3, 3)), points - state.anchor)
     return on_camera if view.variables.matrix is None else on_camera @ view.variables.matrix
+
+
+def _not_turned(state: State, blocks: Sequence[Block], steps: Array) -> State:
+    """Takes back the  dp -= [step]x phi  with which the update keeps every landmark invariant."""
+    sources: Blocks = (ATTITUDE,)
+    phi = _I
+    if camera := state.camera_attitude():
+        sources, phi = (ATTITUDE, camera[0]), np.hstack([_I, camera[1]])
+    return state.mixed(tuple(blocks), sources, _rows(so3.skew(steps) @ phi))
 
 
 def _steps(prior: State, view: View, rows: Indices, error: Array) -> Array:
