@@ -23,7 +23,7 @@ LONGEST_BRIDGE = 20.0  # s over which the IMU alone can join two parts of a map
 SMALLEST_TWIN = 10  # of the first guess's sightings, for a second place to be more than misreading
 _TOLERANCE = 0.08  # of the range, and as many metres: how far a first guess may be off
 _MIRROR_STEPS = 5
-_MIRROR_SIGHTINGS = 100  # of each tag
+_MIRROR_SIGHTINGS = 60  # of each tag
 
 
 class Association(NamedTuple):
@@ -115,7 +115,10 @@ def _refined_tags(problem: Adjustment, unknowns: Unknowns, views: Views) -> tupl
     count = len(unknowns.landmark_positions)
     for remaining in reversed(range(_MIRROR_STEPS + 1)):
         seen = replace(
-            factors.corners(unknowns, views, problem.noise.of("corners", views)), scales=8.0
+            factors.corners(
+                unknowns, views, problem.noise.of("corners", views), derive=remaining > 0
+            ),
+            scales=8.0,
         )
         if not remaining:
             break

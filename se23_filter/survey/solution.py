@@ -14,9 +14,10 @@ from se23_filter.survey.inputs.recorded import Recorded
 from se23_filter.survey.problem.adjustment import Adjustment
 from se23_filter.survey.problem.uncertainty import Uncertainty, uncertainty, variances
 
-USUAL_STEPS = 16  # of a whole survey, for showing progress
+USUAL_STEPS = 12  # of a whole survey, for showing progress
 _MOST_STEPS = 15
-_SETTLED = 0.01  # fall in cost for each state
+_STEADY = 0.25  # relative change of the noise figures
+_SETTLED = 0.1  # fall in cost for each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,6 @@ def solve(recorded: Recorded, origin: int | None, advance: Callable[[], None]) -
     given = recorded.given and GivenMap(problem, recorded.given)
     margins = refine(problem, advance)
 
-    problem.noise.learn_correlations(problem.detections())
     comparison = size_error = None
     if given:
         comparison = given.compare(variances(uncertainty(problem).shape))
@@ -49,8 +49,6 @@ def solve(recorded: Recorded, origin: int | None, advance: Callable[[], None]) -
     else:
         if problem.views.sightings.are_tags.any():
             size_error = problem.size_error()
-        centre_on(problem, origin)
-        converge(problem, advance)
         centre_on(problem, origin)
     return Solution(association, uncertainty(problem), margins, comparison, size_error)
 
@@ -64,17 +62,21 @@ def refine(problem: Adjustment, advance: Callable[[], None] = lambda: None) -> A
     problem.settle(learn=True)
     if problem.views.sightings.are_tags.any():
         problem.learn_edge_biases()
-        problem.settle()
-    converge(problem, advance, learn=True)
-    return unflip(problem)
-
-
-def converge(problem: Adjustment, advance: Callable[[], None], *, learn: bool = False) -> None:
     for _ in range(_MOST_STEPS):
         before = problem.noise.flat()
-        fall = problem.settle(learn=learn)
-        after = problem.noise.flat()
+        problem.settle(learn=True)
         advance()
-        steady = np.allclose(before, after, rtol=0.15)
-        if steady and fall < _SETTLED * len(problem.unknowns.states.times) * (100 if learn else 1):
+        if np.allclose(before, problem.noise.flat(), rtol=_STEADY):
+            break
+    margins = unflip(problem)
+    problem.noise.learn_correlations(problem.detections())
+    converge(problem, advance)
+    return margins
+
+
+def converge(problem: Adjustment, advance: Callable[[], None]) -> None:
+    for _ in range(_MOST_STEPS):
+        fall = problem.settle()
+        advance()
+        if fall < _SETTLED * len(problem.unknowns.states.times):
             break

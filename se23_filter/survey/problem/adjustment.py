@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Adjustment:
         step, cost = equations.step(), _cost(terms)
         for halvings in range(_HALVINGS):
             tried = self.unknowns.stepped(step / 2**halvings)
-            if _cost(there := self._terms(tried)) > cost and self._coarse:
+            if _cost(there := self._terms(tried, derive=False)) > cost and self._coarse:
                 # A step that bends a long path is right in its turns, but not in its positions.
                 there = self._terms(tried := self._placed(tried, _weighted_as(there, terms)))
             if _cost(there) <= cost:
@@ -135,8 +136,8 @@ class Adjustment:
         self._integrated = imu.preintegrated(states.times, states.biases[:-1], densities)
         self._steps = self.recorded.odometry and self.recorded.odometry.steps(states.times)
 
-    def _detections(self, name: str, unknowns: Unknowns) -> Factors:
-        model = factors.corners if name == "corners" else factors.centres
+    def _detections(self, name: str, unknowns: Unknowns, derive: bool = False) -> Factors:
+        model = partial(factors.corners, derive=derive) if name == "corners" else factors.centres
         views = self._measured[name]
         seen = _robust(model(unknowns, views, self.noise.of(name, views)))
         # Correlation lowers a sighting's weight, but does not make an outlier less of one.
@@ -149,8 +150,8 @@ class Adjustment:
         linear[unknowns.state_blocks[:, 1:3]] = linear[unknowns.landmark_blocks[:, 1]] = True
         return unknowns.stepped(NormalEquations(terms, self._free() & linear).step())
 
-    def _terms(self, unknowns: Unknowns) -> dict[str, Factors]:
-        terms = {name: self._detections(name, unknowns) for name in self._measured}
+    def _terms(self, unknowns: Unknowns, derive: bool = True) -> dict[str, Factors]:
+        terms = {name: self._detections(name, unknowns, derive) for name in self._measured}
         inertial = factors.inertial(unknowns, self._integrated)
         terms["imu"] = inertial if self._coarse else _robust(inertial)
         if self._coarse and (tags := self.views.sightings.are_tags).any():

@@ -76,11 +76,12 @@ class CameraPoses:
         return Factors(residuals, np.hstack(blocks), np.dstack(jacobians), steps)
 
 
-def corners(unknowns: Unknowns, views: Views, sigmas: Array) -> Factors:
+def corners(unknowns: Unknowns, views: Views, sigmas: Array, *, derive: bool = True) -> Factors:
     """The reprojection errors of tags. The sigmas are in pixels, a row for each sighting.
 
     Blur and exposure make a detector put every edge a fraction of a pixel too far in or out. That
-    bias would scale the whole map by about a per cent, so it is solved for.
+    bias would scale the whole map by about a per cent, so it is solved for. Without `derive` there are no Jacobians,
+    which take most of the time.
     """
     cameras, (sightings, landmarks, *_) = CameraPoses(unknowns, views), views
     offsets = square.corner_offsets(unknowns.landmark_rotations[landmarks], sightings.sizes)
@@ -88,14 +89,18 @@ def corners(unknowns: Unknowns, views: Views, sigmas: Array) -> Factors:
     rays, centres = Rays(sightings.rays, sightings.pixel_jacobians), cameras.positions[:, None]
     residuals, on_points = tag.linearised(rays, points, cameras.rotations, centres)
     edge_biases = unknowns.cameras[sightings.cameras, 2, 1:2]
+    swellings = _swellings(on_points, offsets) if edge_biases.any() or derive else 0.0
+    errors = (residuals.reshape(-1, 8) - edge_biases * swellings) / sigmas
+    if not derive:
+        return Factors(errors, np.empty((len(errors), 0), np.intp), np.empty((*errors.shape, 0)))
+
     on_points = on_points / sigmas[..., None, None]
-    swellings = _swellings(on_points, offsets)
-    return cameras.factors(
-        (residuals.reshape(-1, 8) - edge_biases * swellings) / sigmas,
-        point.on_twist(on_points, points - centres).reshape(-1, 8, 6),
-        -point.on_twist(on_points, offsets).reshape(-1, 8, 6),
-        np.dstack([swellings / sigmas, turned(on_points, offsets).reshape(-1, 8)]),
-    )
+    on_camera = point.on_twist(on_points, points - centres).reshape(-1, 8, 6)
+    # To turn a tag is to turn the camera the other way, about the tag's centre.
+    on_tag, lines = -on_camera, unknowns.landmark_positions[landmarks] - cameras.positions
+    on_tag[..., :3] += on_tag[..., 3:] @ skew(lines)
+    on_size = turned(on_points, offsets).reshape(-1, 8)
+    return cameras.factors(errors, on_camera, on_tag, np.dstack([swellings / sigmas, on_size]))
 
 
 def _swellings(on_points: Array, offsets: Array) -> Array:

@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, cho_solve, cholesky
+from scipy.linalg.blas import dtrsm
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.types import Array, Indices, Mask
 
-LEAF = 10  # states in the shortest stretch
+LEAF = 8  # states in the shortest stretch
 _DAMPING = 1e-8  # keeps what nothing measures where it is
 _RESCUES = (1e-13, 1e-10, 1e-7, 0)  # of the diagonal, added when rounding makes a pivot negative
 
@@ -73,6 +74,7 @@ class NormalEquations:
         self._free = free
         self._roots = [np.sqrt(each.weights)[:, None] for each in factors]
         self._jacobians = list(map(self._jacobian, factors, self._roots))
+        self._transposes = [jacobian.T for jacobian in self._jacobians]
         self._residuals = [each.residuals for each in factors]
         self._order, ends = _dissection(factors, free.sum(axis=1) > 0)
         rows, columns, values = triangle = self._upper_triangle()
@@ -85,8 +87,8 @@ class NormalEquations:
 
     def step(self, residuals: Sequence[Array] | None = None) -> Array:
         """The change of the unknowns that best explains the factors' residuals, or these."""
-        parts = zip(self._jacobians, self._roots, residuals or self._residuals, strict=True)
-        gradient = sum((root * values).ravel() @ jacobian for jacobian, root, values in parts)
+        parts = zip(self._transposes, self._roots, residuals or self._residuals, strict=True)
+        gradient = sum(transpose @ (root * values).ravel() for transpose, root, values in parts)
         return self.solve(np.reshape(gradient, (-1, 3, 1)))[..., 0]
 
     def redundancies(self) -> list[Array]:
@@ -104,10 +106,10 @@ class NormalEquations:
         """The covariance times each column of `sides`, which is (blocks, 3, columns)."""
         x = (sides * self._free[..., None])[self._order].reshape(-1, sides.shape[-1])
         for own, rest, root, border, _ in self._fronts:
-            x[own] = solve_triangular(root, x[own], trans="T", check_finite=False)
+            x[own] = dtrsm(1, root, x[own], trans_a=True)
             x[rest] -= border.T @ x[own]
         for own, rest, root, border, _ in reversed(self._fronts):
-            x[own] = solve_triangular(root, x[own] - border @ x[rest], check_finite=False)
+            x[own] = dtrsm(1, root, x[own] - border @ x[rest])
         solution = np.zeros(sides.shape)
         solution[self._order] = x.reshape(-1, *sides.shape[1:])
         return solution
@@ -127,7 +129,7 @@ class NormalEquations:
         handed_down: dict[int, Array] = {}
         for number, (own, _, root, border, children) in reversed(list(enumerate(self._fronts))):
             of_rest = handed_down.pop(number, np.zeros((0, 0)))
-            gain = solve_triangular(root, border, check_finite=False)
+            gain = dtrsm(1, root, border)
             across = -gain @ of_rest
             of_own = cho_solve((root, False), np.eye(len(root))) - across @ gain.T
             whole = np.block([[of_own, across], [across.T, of_rest]])
@@ -151,9 +153,9 @@ class NormalEquations:
         count = len(self._free)
         diagonal = np.where(self._free, _DAMPING, 1.0)[:, None] * np.eye(3)
         matrix = sparse.bsr_matrix((diagonal, np.arange(count), np.arange(count + 1)))
-        for jacobian in self._jacobians:
+        for transpose, jacobian in zip(self._transposes, self._jacobians, strict=True):
             if jacobian.nnz:
-                matrix += jacobian.T @ jacobian
+                matrix += transpose @ jacobian
         places = np.full(count, -1)
         places[self._order] = np.arange(len(self._order))
         rows, columns = np.repeat(places, np.diff(matrix.indptr)), places[matrix.indices]
@@ -198,7 +200,7 @@ def _factorised(triangle: tuple[Indices, Indices, Array], ends: Indices) -> list
 
         size, rest = 3 * (end - start), blocks[end - start :]
         root = cholesky(matrix[:size, :size], check_finite=False)
-        border = solve_triangular(root, matrix[:size, size:], trans="T", check_finite=False)
+        border = dtrsm(1, root, matrix[:size, size:].T, side=True).T
         fronts.append(_Front(slice(3 * start, 3 * end), _scalars(rest), root, border, children))
         if len(rest):
             parent = ends.searchsorted(rest[0], side="right")
