@@ -20,7 +20,7 @@ from se23_filter.survey import rotations
 from se23_filter.survey.inputs.recorded import Recorded
 from se23_filter.survey.inputs.sightings import Sightings, labels
 from se23_filter.survey.problem.adjustment import ORIENTATION_SIGMA, Adjustment, state_times
-from se23_filter.survey.problem.factors import CameraPoses
+from se23_filter.survey.problem.factors import CameraPoses, Views
 from se23_filter.survey.problem.solver import Factors
 from se23_filter.survey.problem.unknowns import States, Unknowns
 from se23_filter.survey.rotations import inverse, turned
@@ -33,8 +33,9 @@ _FASTEST = 5.0  # m/s
 _LEVELLING = 2.0  # s over which the mean specific force is taken for gravity
 _TIE_SIGMA = 0.03  # m
 _TIE_SCALE = 2.0
+_OPENING_IMAGES = 250  # from which the biases are learnt first
 _MOST_STEPS = 12
-_SETTLED = 0.02  # fall in cost for each state
+_SETTLED = 0.05  # fall in cost for each state
 
 
 def first_guess(recorded: Recorded, advance: Callable[[], None]) -> Adjustment:
@@ -46,16 +47,32 @@ def first_guess(recorded: Recorded, advance: Callable[[], None]) -> Adjustment:
     sightings = recorded.sightings[rows]
     if not rows.any() or np.ptp(sightings.times) < IMAGE_INTERVAL:
         raise InputError("no tag was seen in several images in a row, so none can be mapped")
-    windows = np.floor(sightings.times / PIECE)
-    pieces = labels(sightings.names, windows, tracks[rows])
+    pieces = labels(sightings.names, np.floor(sightings.times / PIECE), tracks[rows])
 
-    problem = Adjustment(
-        recorded, sightings, pieces, _at_rest(recorded, sightings, pieces), coarse=True
-    )
+    initial = recorded.parameters.initial
+    biases = np.r_[initial.gyro_bias, initial.accel_bias]
+    opening = sightings.times <= np.unique(sightings.times)[:_OPENING_IMAGES][-1]
+    if opening.mean() < 0.5:
+        # With the gyro's bias left in, a long path would start curled up many times over.
+        start = _unjoined(recorded, sightings[opening], labels(pieces[opening]), biases, advance)
+        biases = start.unknowns.states.biases[-1]
+    problem = _unjoined(recorded, sightings, pieces, biases, advance)
+    problem.ties = partial(_ties, problem.views)
+    _converge(problem, advance)
+    return problem
+
+
+def _unjoined(
+    recorded: Recorded,
+    sightings: Sightings,
+    pieces: Indices,
+    biases: Array,
+    advance: Callable[[], None],
+) -> Adjustment:
+    start = _at_rest(recorded, sightings, pieces, biases)
+    problem = Adjustment(recorded, sightings, pieces, start, coarse=True)
     _orient_pieces(problem)
     problem.place()
-    _converge(problem, advance)
-    problem.ties = partial(_ties, problem)
     _converge(problem, advance)
     return problem
 
@@ -90,11 +107,10 @@ def components(count: int, first: Indices, second: Indices, joined: Mask) -> Ind
     return np.asarray(connected_components(sparse.coo_matrix(edges, (count, count)))[1], np.intp)
 
 
-def _at_rest(recorded: Recorded, sightings: Sightings, pieces: Indices) -> Unknowns:
+def _at_rest(recorded: Recorded, sightings: Sightings, pieces: Indices, biases: Array) -> Unknowns:
     """Attitudes by the gyro, kept level by the accelerometer, with everything at the origin."""
-    initial, imu = recorded.parameters.initial, recorded.imu
-    times = state_times(sightings.times, recorded)
-    attitudes = imu.attitudes(times, np.array(initial.gyro_bias))
+    imu, times = recorded.imu, state_times(sightings.times, recorded)
+    attitudes = imu.attitudes(times, biases[:3])
     forces = turned(attitudes, imu.mean(times, IMAGE_INTERVAL)[:, 3:])
     ups = gaussian_filter1d(forces, _LEVELLING / np.median(np.diff(times)), axis=0)
     ups = np.vstack([(0, 0, 1), ups / np.linalg.norm(ups, axis=1, keepdims=True)])
@@ -105,9 +121,8 @@ def _at_rest(recorded: Recorded, sightings: Sightings, pieces: Indices) -> Unkno
     levelling = rotations.accumulated(rotations.exp(axes * (angles / sines)[:, None]))[1:]
 
     still, count = np.zeros((len(times), 3)), pieces.max() + 1
-    biases = np.tile([*initial.gyro_bias, *initial.accel_bias], (len(times), 1))
     return Unknowns(
-        States(times, levelling @ attitudes, still, still, biases),
+        States(times, levelling @ attitudes, still, still, np.tile(biases, (len(times), 1))),
         np.tile(np.eye(3), (count, 1, 1)),
         np.zeros((count, 3)),
         np.zeros((len(recorded.sensors), 3, 3)),
@@ -124,9 +139,9 @@ def _orient_pieces(problem: Adjustment) -> None:
     problem.unknowns = replace(problem.unknowns, landmark_rotations=rotations.nearest(sums))
 
 
-def _ties(problem: Adjustment, unknowns: Unknowns) -> list[Factors]:
+def _ties(views: Views, unknowns: Unknowns) -> list[Factors]:
     """Each piece lies where the two before it of the same id do."""
-    sightings, pieces, steps, _ = problem.views
+    sightings, pieces, steps, _ = views
     rows = np.unique(pieces, return_index=True)[1]
     order = np.arange(len(rows))
     first, second = np.hstack([[order[:-lag], order[lag:]] for lag in (1, 2)])

@@ -1,6 +1,7 @@
 """A recording's IMU samples, and their preintegration between any instants."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from se23_filter.survey.rotations import inverse, turned
 GAP_PERIODS = 2.5  # a step this many times the usual one has lost samples, or ends a batch
 OUTAGE = 2.0  # s with no sample
 _ANYWHERE = (3.0, 3.0, 30.0)  # rad, m/s, m
+_CHUNK = 200  # intervals at once: each sample takes a few kilobytes meanwhile
 _FEWEST_BURSTS = 10
 _WANDER_LAG = 0.1  # s
 
@@ -37,7 +39,10 @@ class ImuStream:
 
     def at(self, times: Array) -> Array:
         """The readings, interpolated."""
-        return np.column_stack([np.interp(times, self.times, axis) for axis in self.readings.T])
+        after = self._after(times)
+        start, end = self.times[after - 1], self.times[after]
+        share = np.clip((times - start) / (end - start), 0, 1)[:, None]
+        return np.asarray((1 - share) * self.readings[after - 1] + share * self.readings[after])
 
     def distance(self, times: Array) -> Array:
         """From each time to the nearest sample."""
@@ -58,12 +63,19 @@ class ImuStream:
         return rotations.accumulated(rotations.exp(turns))[edges.searchsorted(times)]
 
     def preintegrated(self, knots: Array, biases: Array, densities: Array) -> Preintegrated:
-        """Between successive knots, with each interval's biases and the two noise densities.
+        """Between successive knots, with each interval's biases and the two noise densities."""
+        parts = (
+            self._preintegrated(knots[k : k + _CHUNK + 1], biases[k : k + _CHUNK], densities)
+            for k in range(0, len(biases), _CHUNK)
+        )
+        return Preintegrated(*map(np.concatenate, zip(*parts, strict=True)))
 
-        An error e in one step's turn and gain in velocity reaches the interval's end as G e, with
+    def _preintegrated(self, knots: Array, biases: Array, densities: Array) -> Preintegrated:
+        """An error e in one step's turn and gain in velocity reaches the interval's end as G e.
+
         G = [I 0; -[V]x I; -[P]x tau I],  where tau, V and P are the time and gains still to come.
         """
-        edges = np.union1d(knots, self.times[(knots[0] < self.times) & (self.times < knots[-1])])
+        edges = np.union1d(knots, self.times[slice(*self.times.searchsorted(knots[[0, -1]]))])
         firsts, dt = edges.searchsorted(knots), np.diff(edges)[:, None]
         interval = np.repeat(np.arange(len(knots) - 1), np.diff(firsts))
         middles = edges[:-1] + dt[:, 0] / 2
@@ -104,13 +116,19 @@ class ImuStream:
         A step of length T holds its two samples' noise throughout. What the motion does between
         them is a Brownian bridge, whose integral has a variance of q T^3 / 12.
         """
-        steps = np.diff(self.times)
-        lengths = np.maximum(steps[self._after(times) - 1], 2 * self.distance(times))[:, None]
+        after, (period, q) = self._after(times), self._character
+        steps = self.times[after] - self.times[after - 1]
+        lengths = np.maximum(steps, 2 * self.distance(times))[:, None]
+        held = np.maximum(lengths / (2 * period), 1)
+        return np.asarray(densities**2 * held + q * lengths**2 / 12)
+
+    @cached_property
+    def _character(self) -> tuple[float, Array]:
+        """The usual step, and q: how much each sensor's variance of change grows in a second."""
         smoothed = self.mean(self.times, _WANDER_LAG / 2)
         changes = ImuStream(self.times, smoothed).at(self.times + _WANDER_LAG) - smoothed
         q = np.mean(changes.reshape(-1, 2, 3) ** 2, axis=(0, 2)) / _WANDER_LAG
-        held = np.maximum(lengths / (2 * np.median(steps)), 1)
-        return np.asarray(densities**2 * held + q * lengths**2 / 12)
+        return float(np.median(np.diff(self.times))), q
 
     def _after(self, times: Array) -> Indices:
         return np.clip(self.times.searchsorted(times), 1, len(self.times) - 1)

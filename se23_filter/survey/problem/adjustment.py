@@ -54,6 +54,8 @@ class Adjustment:
         terms = after = self._terms(self.unknowns)
         equations = NormalEquations(list(terms.values()), self._free())
         step, cost = equations.step(), _cost(terms)
+        spare = dict(zip(terms, equations.redundancies(), strict=True)) if learn else {}
+        del equations  # the largest thing in memory
         for halvings in range(_HALVINGS):
             tried = self.unknowns.stepped(step / 2**halvings)
             if _cost(there := self._terms(tried, derive=False)) > cost and self._coarse:
@@ -63,7 +65,6 @@ class Adjustment:
                 self.unknowns, after = tried, there
                 break
         if learn:
-            spare = dict(zip(terms, equations.redundancies(), strict=True))
             for name, views in self._measured.items():
                 self.noise.learn_cameras(name, views, after[name], spare[name])
             if self.recorded.parameters.imu.adapt_noise:

@@ -80,8 +80,8 @@ def corners(unknowns: Unknowns, views: Views, sigmas: Array, *, derive: bool = T
     """The reprojection errors of tags. The sigmas are in pixels, a row for each sighting.
 
     Blur and exposure make a detector put every edge a fraction of a pixel too far in or out. That
-    bias would scale the whole map by about a per cent, so it is solved for. Without `derive` there are no Jacobians,
-    which take most of the time.
+    bias would scale the whole map by about a per cent, so it is solved for. Without `derive`
+    there are no Jacobians, which take most of the time.
     """
     cameras, (sightings, landmarks, *_) = CameraPoses(unknowns, views), views
     offsets = square.corner_offsets(unknowns.landmark_rotations[landmarks], sightings.sizes)
