@@ -81,8 +81,6 @@ def test_jacobians_match_finite_differences(problem, name):
         step[:] = 0
         step[terms.blocks[::2, column]] = 1e-6 * np.array([1, -2, 1.5])
         step[unknowns.camera_blocks[:, 2], 2] = 0  # the size is never changed
-        predicted = rotations.turned(
-            terms.jacobians, step[terms.blocks].reshape(len(terms.blocks), -1)
-        )
+        predicted = terms.change(step)
         change = terms.residuals - model(unknowns.stepped(step), *arguments).residuals
         assert np.linalg.norm(change - predicted) <= 0.05 * np.linalg.norm(predicted) + 1e-9, column

@@ -132,7 +132,11 @@ class Adjustment:
         self.views = Views(sightings, landmarks, states.nearest(exposures), rates)
         as_corners = sightings.are_tags & (not self._coarse)
         kinds = {"corners": as_corners, "points": ~as_corners}
-        self._measured = {name: self.views.take(rows) for name, rows in kinds.items() if rows.any()}
+        self._measured = {
+            name: self.views if rows.all() else self.views.take(rows)
+            for name, rows in kinds.items()
+            if rows.any()
+        }
         densities = self.noise.imu * (settings.gyro_noise, settings.accel_noise)
         self._integrated = imu.preintegrated(states.times, states.biases[:-1], densities)
         self._steps = self.recorded.odometry and self.recorded.odometry.steps(states.times)

@@ -7,7 +7,7 @@ grows with the length of the recording, not with its product with the size of th
 pass back down the tree gives each unknown's covariance. SuperLU has no such pass.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.types import Array, Indices, Mask
 
 LEAF = 8  # states in the shortest stretch
+_CHUNK = 20_000  # factors whose Jacobians are copied at once
 _DAMPING = 1e-8  # keeps what nothing measures where it is
 _RESCUES = (1e-13, 1e-10, 1e-7, 0)  # of the diagonal, added when rounding makes a pivot negative
 
@@ -50,6 +51,11 @@ class Factors:
             return self.squares
         return np.asarray(-(self.scales**2) * np.log(self.weights))
 
+    def change(self, step: Array) -> Array:
+        """Of the predictions, to first order."""
+        own = step[self.blocks].reshape(len(self.blocks), self.jacobians.shape[2], 1)
+        return np.asarray(self.jacobians @ own)[..., 0]
+
     def weighted(self, weights: Array) -> "Factors":
         """As plain squares with these weights."""
         roots = np.sqrt(weights)[:, None]
@@ -71,11 +77,8 @@ class NormalEquations:
     """J^T W J, factorised. `free` marks the unknowns that may change, in rows of three."""
 
     def __init__(self, factors: Sequence[Factors], free: Mask) -> None:
-        self._free = free
+        self._factors, self._free = factors, free
         self._roots = [np.sqrt(each.weights)[:, None] for each in factors]
-        self._jacobians = list(map(self._jacobian, factors, self._roots))
-        self._transposes = [jacobian.T for jacobian in self._jacobians]
-        self._residuals = [each.residuals for each in factors]
         self._order, ends = _dissection(factors, free.sum(axis=1) > 0)
         rows, columns, values = triangle = self._upper_triangle()
         for share in _RESCUES:
@@ -87,9 +90,12 @@ class NormalEquations:
 
     def step(self, residuals: Sequence[Array] | None = None) -> Array:
         """The change of the unknowns that best explains the factors' residuals, or these."""
-        parts = zip(self._transposes, self._roots, residuals or self._residuals, strict=True)
-        gradient = sum(transpose @ (root * values).ravel() for transpose, root, values in parts)
-        return self.solve(np.reshape(gradient, (-1, 3, 1)))[..., 0]
+        gradient = np.zeros(self._free.size)
+        residuals = residuals or [each.residuals for each in self._factors]
+        for each, roots, values in zip(self._factors, self._roots, residuals, strict=True):
+            pulls = (roots**2 * values)[:, None] @ each.jacobians
+            gradient += np.bincount(_scalars(each.blocks), pulls.ravel(), len(gradient))
+        return self.solve(gradient.reshape(-1, 3, 1))[..., 0]
 
     def redundancies(self) -> list[Array]:
         """The share of each residual's noise that the unknowns cannot absorb.
@@ -97,10 +103,10 @@ class NormalEquations:
         It is what a fit leaves of random signs, and so holds only in sums over many rows.
         """
         random = np.random.default_rng(0)
-        signs = [random.choice([-1.0, 1.0], values.shape) for values in self._residuals]
-        step = self.step(signs).ravel()
-        parts = zip(self._jacobians, self._roots, signs, strict=True)
-        return [(root * z - (jacobian @ step).reshape(z.shape)) ** 2 for jacobian, root, z in parts]
+        signs = [random.choice([-1.0, 1.0], each.residuals.shape) for each in self._factors]
+        step = self.step(signs)
+        parts = zip(self._factors, self._roots, signs, strict=True)
+        return [(roots * (values - each.change(step))) ** 2 for each, roots, values in parts]
 
     def solve(self, sides: Array) -> Array:
         """The covariance times each column of `sides`, which is (blocks, 3, columns)."""
@@ -141,21 +147,25 @@ class NormalEquations:
         free = np.hstack([self._free, np.roll(self._free, -1, axis=0)])
         return np.asarray(pairs * (free[:, :, None] & free[:, None]))
 
-    def _jacobian(self, factors: Factors, roots: Array) -> sparse.bsr_matrix:
-        (count, height), width = factors.residuals.shape, factors.blocks.shape[1]
-        tiles = factors.jacobians.reshape(count, height, width, 3).swapaxes(1, 2)
-        tiles = tiles * (self._free[factors.blocks] * roots[..., None])[:, :, None]
-        layout = tiles.reshape(-1, height, 3), factors.blocks.ravel(), width * np.arange(count + 1)
-        return sparse.bsr_matrix(layout, shape=(count * height, self._free.size))
+    def _jacobians(self) -> Iterator[sparse.bsr_matrix]:
+        """The rows of sqrt(W) J, a part at a time."""
+        for each, roots in zip(self._factors, self._roots, strict=True):
+            height, width = each.residuals.shape[1], each.blocks.shape[1]
+            for rows in (slice(k, k + _CHUNK) for k in range(0, len(roots), _CHUNK)):
+                blocks = each.blocks[rows]
+                tiles = each.jacobians[rows].reshape(-1, height, width, 3).swapaxes(1, 2)
+                tiles = tiles * (self._free[blocks] * roots[rows, None])[:, :, None]
+                starts = width * np.arange(len(blocks) + 1)
+                layout = tiles.reshape(-1, height, 3), blocks.ravel(), starts
+                yield sparse.bsr_matrix(layout, shape=(len(blocks) * height, self._free.size))
 
     def _upper_triangle(self) -> tuple[Indices, Indices, Array]:
         """The rows, columns and values of J^T W J's blocks, in the order of elimination."""
         count = len(self._free)
         diagonal = np.where(self._free, _DAMPING, 1.0)[:, None] * np.eye(3)
         matrix = sparse.bsr_matrix((diagonal, np.arange(count), np.arange(count + 1)))
-        for transpose, jacobian in zip(self._transposes, self._jacobians, strict=True):
-            if jacobian.nnz:
-                matrix += transpose @ jacobian
+        for jacobian in self._jacobians():
+            matrix += jacobian.T @ jacobian
         places = np.full(count, -1)
         places[self._order] = np.arange(len(self._order))
         rows, columns = np.repeat(places, np.diff(matrix.indptr)), places[matrix.indices]
