@@ -22,6 +22,7 @@ IMAGE_INTERVAL = 0.04  # s: the errors of images closer than this are much the s
 LONGEST_BRIDGE = 20.0  # s over which the IMU alone can join two parts of a map
 SMALLEST_TWIN = 10  # of the first guess's sightings, for a second place to be more than misreading
 _TOLERANCE = 0.08  # of the range, and as many metres: how far a first guess may be off
+_LEAST_FLIP = 0.05  # rad: two rotations closer than this are one
 _MIRROR_STEPS = 5
 _MIRROR_SIGHTINGS = 60  # of each tag
 
@@ -98,17 +99,15 @@ def unflip(problem: Adjustment) -> Array:
         _refined_tags(problem, start, views) for start in (unknowns, mirrored)
     )
     turns = rotations.log(own.landmark_rotations @ inverse(other.landmark_rotations))
-    better = other_costs < own_costs
-    problem.unknowns = replace(
-        own,
-        landmark_rotations=np.where(
-            better[:, None, None], other.landmark_rotations, own.landmark_rotations
-        ),
-        landmark_positions=np.where(
-            better[:, None], other.landmark_positions, own.landmark_positions
-        ),
+    distinct = np.linalg.norm(turns, axis=1) > _LEAST_FLIP
+    flips = distinct & (other_costs < own_costs)
+    attitudes, positions = unknowns.landmark_rotations.copy(), unknowns.landmark_positions.copy()
+    attitudes[flips], positions[flips] = (
+        other.landmark_rotations[flips],
+        other.landmark_positions[flips],
     )
-    return np.where(np.linalg.norm(turns, axis=1) > 0.05, np.abs(own_costs - other_costs), np.inf)
+    problem.unknowns = replace(unknowns, landmark_rotations=attitudes, landmark_positions=positions)
+    return np.where(distinct, np.abs(own_costs - other_costs), np.inf)
 
 
 def _refined_tags(problem: Adjustment, unknowns: Unknowns, views: Views) -> tuple[Unknowns, Array]:

@@ -23,7 +23,8 @@ _RATE_WINDOW = 0.04  # s: the noise of single gyro samples would pass for motion
 _LEAST_EDGE_BIAS = 0.05  # px
 _FAINT = 1e-4  # of the IMU's weight: enough to hold what no image measures
 _ODOMETRY_SIGMAS = np.array([0.03, 0.05, 0.02, 0.003, 0, 0, *[0.02] * 3, *[0.03] * 3])
-_HALVINGS = 6
+_NEGLIGIBLE = 1.0  # rise in cost
+_HALVINGS = 5
 
 
 class Adjustment:
@@ -51,28 +52,30 @@ class Adjustment:
 
     def settle(self, *, learn: bool = False) -> float:
         """Takes one step, halved until the cost falls, and returns that fall."""
-        terms = after = self._terms(self.unknowns)
+        terms = self._terms(self.unknowns)
         equations = NormalEquations(list(terms.values()), self._free())
         step, cost = equations.step(), _cost(terms)
         spare = dict(zip(terms, equations.redundancies(), strict=True)) if learn else {}
-        del equations  # the largest thing in memory
+        weights = {name: each.weights for name, each in terms.items()}
+        del equations, terms  # the largest things in memory
         for halvings in range(_HALVINGS):
             tried = self.unknowns.stepped(step / 2**halvings)
-            if _cost(there := self._terms(tried, derive=False)) > cost and self._coarse:
+            if _cost(there := self._terms(tried, derive=False)) > cost + _NEGLIGIBLE:
                 # A step that bends a long path is right in its turns, but not in its positions.
-                there = self._terms(tried := self._placed(tried, _weighted_as(there, terms)))
-            if _cost(there) <= cost:
-                self.unknowns, after = tried, there
+                plain = [each.weighted(weights[name]) for name, each in self._terms(tried).items()]
+                there = self._terms(tried := self._placed(tried, plain), derive=False)
+            if (fall := cost - _cost(there)) > -_NEGLIGIBLE:
+                self.unknowns = tried
                 break
-        if learn:
+        if learn and fall > -_NEGLIGIBLE:
             for name, views in self._measured.items():
-                self.noise.learn_cameras(name, views, after[name], spare[name])
+                self.noise.learn_cameras(name, views, there[name], spare[name])
             if self.recorded.parameters.imu.adapt_noise:
-                self.noise.learn_imu(after["imu"], spare["imu"])
+                self.noise.learn_imu(there["imu"], spare["imu"])
             if self._steps:
-                self.noise.learn_odometry(after["odometry"], spare["odometry"])
+                self.noise.learn_odometry(there["odometry"], spare["odometry"])
         self._lay_out(self.views.sightings, self.views.landmarks)
-        return cost - _cost(after)
+        return max(fall, 0.0)
 
     def place(self) -> None:
         """Finds the positions and velocities from any start, with nothing taken for an outlier."""
@@ -150,7 +153,7 @@ class Adjustment:
         return replace(seen, scales=seen.scales / inflation)
 
     def _placed(self, unknowns: Unknowns, terms: list[Factors]) -> Unknowns:
-        """With all else held, the coarse problem is linear in the positions and velocities."""
+        """With all else held, the problem is all but linear in the positions and velocities."""
         linear = np.zeros((unknowns.block_count, 1), dtype=bool)
         linear[unknowns.state_blocks[:, 1:3]] = linear[unknowns.landmark_blocks[:, 1]] = True
         return unknowns.stepped(NormalEquations(terms, self._free() & linear).step())
@@ -218,11 +221,6 @@ def hold_first_pose(unknowns: Unknowns, free: Mask) -> None:
 
 def _robust(plain: Factors) -> Factors:
     return replace(plain, scales=OUTLIER * np.sqrt(plain.residuals.shape[1]))
-
-
-def _weighted_as(terms: dict[str, Factors], others: dict[str, Factors]) -> list[Factors]:
-    """Plain squares, with the robust weights that the same measurements have elsewhere."""
-    return [each.weighted(others[name].weights) for name, each in terms.items()]
 
 
 def _cost(terms: dict[str, Factors]) -> float:
