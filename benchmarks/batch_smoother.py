@@ -13,7 +13,7 @@ import numpy as np
 from gtsam.symbol_shorthand import B, C, L, T, V, X
 
 from se23_filter.core.geometry import so3, square
-from se23_filter.survey.problem.adjustment import OUTLIER, Adjustment
+from se23_filter.survey.problem.adjustment import CORNER_OUTLIER, Adjustment
 from se23_filter.survey.problem.noise import Noise
 
 RIGID = 1e-5  # m and rad
@@ -76,7 +76,7 @@ def _add_tags(graph, values, guess: Adjustment, sigma: float) -> None:
             place = gtsam.Unit3(offset), np.linalg.norm(offset)
             graph.add(gtsam.BearingRangeFactor3D(T(row), key, *place, _SIGMAS([RIGID] * 3)))
 
-    loss = gtsam.noiseModel.mEstimator.Cauchy.Create(OUTLIER * np.sqrt(2))
+    loss = gtsam.noiseModel.mEstimator.Cauchy.Create(CORNER_OUTLIER)
     model, lens = gtsam.noiseModel.Robust.Create(loss, _SIGMAS([sigma] * 2)), gtsam.Cal3_S2()
     projection = gtsam_unstable.ProjectionFactorPPPCal3_S2
     planes = sightings.rays[..., :2] / sightings.rays[..., 2:]

@@ -62,6 +62,11 @@ def scenes() -> None:
         if name in PRINTED:
             spoilt = survey(_misread(rough.recording), rough.parameters)
             print(_row("with wrong ids and a blackout", spoilt, exact), "|")
+            stamps = spoilt.states.stamps_ns
+            lit = replace(
+                spoilt, states=spoilt.states.at(stamps[~_is_dark(stamps, rough.recording)])
+            )
+            print(_row("the same, scored outside the blackout", lit, exact), "|")
         bursts = survey(_in_bursts(rough.recording), rough.parameters)
         print(_row("with IMU gaps", bursts, exact), "|", flush=True)
 
@@ -152,15 +157,18 @@ def _rough(name: str) -> Scene:
 def _misread(recording: Recording) -> Recording:
     """A tenth of the ids wrong, half of them as other tags of the room; no image for 10 s."""
     random, events = np.random.default_rng(0), []
-    dark_ns = next(recording.events())[0] + 40 * 10**9
     for arrival_ns, item in recording.events():
         if isinstance(item, Frame):
-            if 0 <= arrival_ns - dark_ns < 10 * 10**9:
+            if _is_dark(arrival_ns, recording):
                 continue
             wrong = random.integers(random.choice([50, FAMILY], len(item.ids)))
             item = replace(item, ids=np.where(random.random(len(wrong)) < 0.1, wrong, item.ids))
         events.append((arrival_ns, item))
     return replace(recording, events=events.__iter__)
+
+
+def _is_dark(stamps_ns, recording: Recording):
+    return (stamps_ns - next(recording.events())[0]) // (10 * 10**9) == 4
 
 
 def _in_bursts(recording: Recording) -> Recording:
@@ -204,7 +212,7 @@ def _filtered(found: Survey, exact: Scene) -> str:
     states = run_navigator(replace(recording, landmarks=found.landmarks), learnt).states
     ours = moved(states, map_errors(found, recording.landmarks).alignment)
     both = (score(each, recording.truth) for each in (ours, run_navigator(*exact).states))
-    return " against ".join(f"{1e3 * each.rmse['position']:.1f}" for each in both)
+    return " against ".join(f"{1e3 * each.rmse['position']:.2f}" for each in both)
 
 
 PARTS = {part.__name__: part for part in (scenes, gtsam, monte_carlo, long_drive)}

@@ -44,13 +44,22 @@ def solve(recorded: Recorded, origin: int | None, advance: Callable[[], None]) -
 
     comparison = size_error = None
     if given:
+        problem.noise.learn_correlations(problem.detections())
         comparison = given.compare(variances(uncertainty(problem).shape))
+        problem.noise.correlations[:] = 1
         converge(problem, advance)
-    else:
+    problem.noise.learn_correlations(problem.detections())
+    if not given:
         if problem.views.sightings.are_tags.any():
             size_error = problem.size_error()
         centre_on(problem, origin)
-    return Solution(association, uncertainty(problem), margins, comparison, size_error)
+    return Solution(
+        association,
+        uncertainty(problem),
+        margins / problem.noise.correlations.max(),
+        comparison,
+        size_error,
+    )
 
 
 def refine(problem: Adjustment, advance: Callable[[], None] = lambda: None) -> Array:
@@ -64,13 +73,15 @@ def refine(problem: Adjustment, advance: Callable[[], None] = lambda: None) -> A
         problem.learn_edge_biases()
     for _ in range(_MOST_STEPS):
         before = problem.noise.flat()
-        problem.settle(learn=True)
+        fall = problem.settle(learn=True) / len(problem.unknowns.states.times)
         advance()
-        if np.allclose(before, problem.noise.flat(), rtol=_STEADY):
+        if np.allclose(before, problem.noise.flat(), rtol=_STEADY) and fall < 5 * _SETTLED:
             break
+    before = problem.unknowns.landmark_rotations
     margins = unflip(problem)
-    problem.noise.learn_correlations(problem.detections())
-    converge(problem, advance)
+    if not np.array_equal(before, problem.unknowns.landmark_rotations):
+        converge(problem, advance)
+    problem.polish()
     return margins
 
 

@@ -18,6 +18,7 @@ from se23_filter.survey.problem.unknowns import BIASES, Unknowns
 LONGEST_STEP = 0.25  # s between states where no camera gives one
 SHORTEST_STEP = 0.005  # s: images closer than this share a state
 OUTLIER = 3.0  # times the expected length of a residual: there its weight is a half
+CORNER_OUTLIER = 2.5  # sigmas: the same for one corner, at little cost if errors are Gaussian
 ORIENTATION_SIGMA = 0.1  # rad, of a tag's rotation from one image
 _RATE_WINDOW = 0.04  # s: the noise of single gyro samples would pass for motion
 _LEAST_EDGE_BIAS = 0.05  # px
@@ -76,6 +77,17 @@ class Adjustment:
                 self.noise.learn_odometry(there["odometry"], spare["odometry"])
         self._lay_out(self.views.sightings, self.views.landmarks)
         return max(fall, 0.0)
+
+    def polish(self) -> None:
+        """A last step that weighs each corner on its own: a real detector often spoils just one."""
+        terms = self._terms(self.unknowns)
+        if seen := terms.get("corners"):
+            squares = np.sum(seen.residuals.reshape(-1, 4, 2) ** 2, axis=2)
+            roots = np.repeat((1 + squares / CORNER_OUTLIER**2) ** -0.5, 2, axis=1)
+            seen.jacobians[:] *= roots[..., None]
+            terms["corners"] = replace(seen, residuals=roots * seen.residuals, scales=np.inf)
+            step = NormalEquations(list(terms.values()), self._free()).step()
+            self.unknowns = self.unknowns.stepped(step)
 
     def place(self) -> None:
         """Finds the positions and velocities from any start, with nothing taken for an outlier."""
