@@ -125,9 +125,10 @@ class Adjustment:
         return equations.step()[block, 2], 3 * sigma + sigma**2 * spare[:, 3:].sum()
 
     def normal_equations(self) -> NormalEquations:
-        """At the present solution, with the edge biases free: their errors count too."""
+        """At the present solution. Where a detector has lasting errors, its edge bias is free."""
         free = self._free()
-        free[self.unknowns.camera_blocks] = self._camera_sigmas > 0
+        lasting = (self.noise.correlations > 2) | (self.unknowns.cameras[:, 2, 1] != 0)
+        free[self.unknowns.camera_blocks[:, 2], 1] = lasting & (self._camera_sigmas[:, 2, 1] > 0)
         return NormalEquations(list(self._terms(self.unknowns).values()), free)
 
     def detections(self) -> dict[str, tuple[Views, Factors]]:
