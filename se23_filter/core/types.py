@@ -1,5 +1,7 @@
 """Type names, and a few small helpers, that the whole package shares."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -33,3 +35,12 @@ def vectors(array: Array) -> list[Vector]:
     """Numbers taken three at a time, as plain floats."""
     numbers = iter(array.ravel().tolist())
     return list(zip(numbers, numbers, numbers, strict=True))
+
+
+def squared_lengths(vectors: Array) -> Array:
+    """Along the last axis. A product with ones costs a third of what a sum does on small arrays."""
+    squares: Array = (vectors * vectors).dot(_ones(vectors.shape[-1]))
+    return squares
+
+
+_ones = lru_cache(np.ones)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from se23_filter.core.errors import InputError
-from se23_filter.core.types import Array, Mask
+from se23_filter.core.types import Array, Mask, squared_lengths
 
 Plane = NDArray[np.complex128]
 
@@ -30,6 +30,7 @@ MODELS = {
 _NEWTON_STEPS = 20
 _CONVERGED = 1e-5  # a step this small leaves an error of about its square
 _BORDER = 0.1  # of the image: a detector extends the edges of a tag that is partly outside it
+_IN_PLANE, _AXIS, _X_AND_Y = np.eye(2, 3), np.eye(3)[2], np.array([1, 1j, 0])
 
 
 class Rays(NamedTuple):
@@ -80,8 +81,8 @@ class Intrinsics:
 
     def contains(self, pixels: Array) -> Mask:
         """Which pixels lie in the image, or within a border about it."""
-        middle = (self.width - 1) / 2, (self.height - 1) / 2
-        inside: Mask = np.abs(pixels - middle) <= np.multiply(middle, 1 + 2 * _BORDER)
+        middle = self._vectors[2]
+        inside: Mask = np.abs(pixels - middle) <= middle * (1 + 2 * _BORDER)
         return inside[..., 0] & inside[..., 1]
 
     def project(self, points: ArrayLike) -> Array:
@@ -96,14 +97,21 @@ class Intrinsics:
 
     def rays(self, pixels: Array) -> Rays:
         """What the pixels look at. NaN where the lens model has no such pixel."""
-        plane = (pixels - (self.cx, self.cy)) / (self.fx, self.fy)
-        z = plane[..., 0] + 1j * plane[..., 1]
+        centre, focal, _ = self._vectors
+        z = np.ascontiguousarray((pixels - centre) / focal).view(np.complex128)[..., 0]
         if any(self.distortion):
             z, a, b = self._undistorted(z)
         directions, dz = _fisheye_rays(z) if self._is_fisheye else _pinhole_rays(z)
         if any(self.distortion):
             dz = a[..., None] * dz + b[..., None] * dz.conj()
-        return Rays(directions, np.stack([self.fx * dz.real, self.fy * dz.imag], axis=-2))
+        in_pixels = dz[..., None].view(np.float64) * focal
+        return Rays(directions, in_pixels.swapaxes(-1, -2))
+
+    @cached_property
+    def _vectors(self) -> Array:
+        """The principal point, the focal lengths, and the image's middle."""
+        middle = (self.width - 1) / 2, (self.height - 1) / 2
+        return np.array([(self.cx, self.cy), (self.fx, self.fy), middle], dtype=float)
 
     @property
     def _is_fisheye(self) -> bool:
@@ -159,11 +167,9 @@ def _polynomial(coefficients: list[float], x: Array) -> tuple[Array, Array]:
 
 def _pinhole_rays(z: Plane) -> tuple[Array, Plane]:
     """Unit vectors, and  dz = (dX + i dY - z dZ) / Z  there."""
-    length = np.sqrt(1 + z.real**2 + z.imag**2)[..., None]
-    directions, dz = np.ones((*z.shape, 3)), np.ones((*z.shape, 3), dtype=np.complex128)
-    directions[..., 0], directions[..., 1] = z.real, z.imag
-    dz[..., 1], dz[..., 2] = 1j, -z
-    return directions / length, dz * length
+    points = z[..., None].view(np.float64).dot(_IN_PLANE) + _AXIS
+    length = np.sqrt(squared_lengths(points))[..., None]
+    return points / length, (_X_AND_Y - z[..., None] * _AXIS) * length
 
 
 def _fisheye_rays(z: Plane) -> tuple[Array, Plane]:

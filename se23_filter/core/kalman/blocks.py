@@ -84,7 +84,9 @@ class Layout:
 
     def table(self, blocks: Sequence[Block]) -> Indices:
         """The rows of blocks of one size, a line for each block."""
-        return np.add.outer([self._starts[block] for block in blocks], np.arange(blocks[0].size))
+        starts = np.array([self._starts[block] for block in blocks])
+        rows: Indices = starts[:, None] + np.arange(blocks[0].size)
+        return rows
 
     @cached_property
     def landmark_positions(self) -> Indices:

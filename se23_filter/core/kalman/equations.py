@@ -1,13 +1,13 @@
 """What a measurement model gives the update: residuals, and their Jacobians by block."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from se23_filter.core.kalman.blocks import Block, Blocks, Layout
 from se23_filter.core.kalman.state import State
-from se23_filter.core.types import Array, Indices
+from se23_filter.core.types import Array, Indices, squared_lengths
 
 
 class Variables(NamedTuple):
@@ -51,15 +51,18 @@ class Equations(NamedTuple):
 
     def squares(self) -> Array:
         """|residual|^2 of each measurement."""
-        squares: Array = np.einsum("ni,ni->n", self.residuals, self.residuals)
-        return squares
+        return squared_lengths(self.residuals)
 
-    def unknowns_of(self, errors: Array, layout: Layout) -> Array:
+    def unknowns(self, layout: Layout) -> Callable[[Array], Array]:
         """As `Variables.of`, followed by the own blocks: what `stacked` has columns for."""
-        shared = self.variables.of(errors, layout)
-        if self.own is None:
-            return shared
-        return np.concatenate([shared, errors[layout.table(self.own.blocks).ravel()]])
+        place, matrix = layout.place(self.variables.blocks), self.variables.matrix
+        own = None if self.own is None else layout.table(self.own.blocks).ravel()
+
+        def of(errors: Array) -> Array:
+            shared = errors[place] if matrix is None else matrix.dot(errors[place])
+            return shared if own is None else np.concatenate([shared, errors[own]])
+
+        return of
 
     def stacked(self, trust: Array | None = None) -> tuple[Array, Array]:
         """H and r of all measurements, each weighted by its trust."""

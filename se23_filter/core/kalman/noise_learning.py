@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from se23_filter.core.geometry.unrolled import scale
-from se23_filter.core.types import ZERO, Array, Vector
+from se23_filter.core.types import ZERO, Array, Vector, squared_lengths
 
 LEAST_FACTOR, GREATEST_FACTOR = 0.25, 3.0
 STEP = 0.01  # of the factor's logarithm, a frame: it settles over a few hundred frames
@@ -59,6 +59,7 @@ _CHANCE = 2 * _LASTING / math.sqrt(1 - _LASTING**2)  # what white noise makes of
 _INDEPENDENT_TAGS = 8  # lasting errors are the lens's, which tags beyond about this many share
 _FIRST_FREEDOMS = 10.0  # that the configured sigma counts as
 _MISFIT = 4.0  # variances: what a tag counts as that fits only as a pose
+_NEW_TAG = np.zeros((1, 9))
 
 
 class CornerNoise(NamedTuple):
@@ -108,19 +109,19 @@ class CornerNoise(NamedTuple):
 
     def with_residuals(self, tags: list[int], residuals: Array, freedoms: float) -> "CornerNoise":
         """Takes in a frame's residuals, a row for each tag."""
-        last_tags, sums = self.earlier or ([], np.zeros((0, 9)))
+        last_tags, sums = self.earlier or ([], _NEW_TAG)
         if last_tags != tags:
             places = {tag: place for place, tag in enumerate(last_tags)}
-            sums = np.vstack([sums, np.zeros(9)])[[places.get(tag, -1) for tag in tags]]
+            sums = np.concatenate([sums, _NEW_TAG]).take([places.get(tag, -1) for tag in tags], 0)
         # A last column of ones shows how much of its whole sum each tag has had the time for.
-        latest = np.ones_like(sums)
-        latest[:, :8] = residuals
-        squares = np.einsum("ni,ni->n", residuals, residuals)
+        latest = sums + 1.0
+        latest[:, :8] = sums[:, :8] + residuals
+        squares = squared_lengths(residuals)
         keep = _CORNER_MEMORY
         return CornerNoise(
             *self.with_squares(sum(squares.tolist()), freedoms)[:3],
             keep * self.products + float(np.vdot(residuals, sums[:, :8])),
             keep * self.paired_squares + float(squares.dot(sums[:, 8])) / _WHOLE_SUM,
             keep * self.paired_freedoms + freedoms,
-            (tags, _LASTING * (sums + latest)),
+            (tags, _LASTING * latest),
         )

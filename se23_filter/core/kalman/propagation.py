@@ -83,12 +83,15 @@ def inertial_step(
     more_gyro, more_accel = unseen or (0.0, 0.0)
     gyro = ((gyro_level.factor * noise.gyro_noise) ** 2 + more_gyro) / dt
     accel = ((accel_level.factor * noise.accel_noise) ** 2 + more_accel) / dt
-    response = step[_MOTION, _BIASES]
-    covariance[_MOTION, _MOTION] += (response * (3 * [gyro] + 3 * [accel])).dot(response.T)
-    variances = covariance.ravel()[:: INERTIAL.size + 1]
-    variances[_BIASES] += 3 * [noise.gyro_walk**2 * dt] + 3 * [noise.accel_walk**2 * dt]
+    walks = noise.gyro_walk**2 * dt, noise.accel_walk**2 * dt
+    white, walk = np.array((gyro, accel, *walks)).repeat(3).reshape(2, 6)
+    response = step[:, _BIASES].copy()
+    response[_BIASES] = 0.0
+    covariance += (response * white).dot(response.T)
+    variances = covariance.reshape(-1)[:: INERTIAL.size + 1]
+    variances[_BIASES] += walk
 
-    if sum(variances[_MOTION].tolist()) > _CEILINGS[0]:
+    if sum(variances[_MOTION].tolist()) > _CEILINGS.item(0):
         shrink = np.sqrt(np.minimum(_CEILINGS / variances, 1.0))
         step, covariance = shrink[:, None] * step, covariance * np.outer(shrink, shrink)
     return step, covariance
@@ -101,15 +104,23 @@ def transition(first: Motion, last: Motion, anchor: Vector, gravity: Vector, dt:
 
     and then the anchor c moves to the new position, which cancels rho's last term.
     """
-    fall, travel = scale(gravity, dt), subtract(last[1], anchor)
+    half, fall = dt / 2, scale(gravity, dt)
     velocity = scale(add(add(first[2], last[2]), fall), 0.5)
-    g_dt, V, travelled = skew((fall, velocity, travel))
-    R_dt = matrix(halfway(first[0], last[0])) * -dt
+    drop = scale(fall, half)
+    drop_less_travel = subtract(drop, subtract(last[1], anchor))
+    V, g_dt, minus_g_dt, g_half_dt2_less_travel, minus_g_half_dt2 = skew(
+        (velocity, fall, scale(fall, -1.0), drop_less_travel, scale(drop, -1.0))
+    )
+    minus_R_dt = matrix(halfway(first[0], last[0])) * -dt
 
     step = _IDENTITY.copy()
-    step[_NU, _PHI], step[_NU, _B_A], step[_NU, _PSI] = g_dt, R_dt, -g_dt
-    step[_RHO] += step[_NU] * (dt / 2)  # what nu gains in the step acts for half of it
+    step[_PHI, _B_W] = minus_R_dt
+    step[_RHO, _PHI] = g_half_dt2_less_travel
     step[_RHO, _NU] = _I * dt
-    step[_RHO, _PHI] -= travelled
-    step[_PHI, _B_W], step[_NU, _B_W] = R_dt, V.dot(R_dt)
+    step[_RHO, _B_A] = minus_R_dt * half
+    step[_RHO, _PSI] = minus_g_half_dt2
+    step[_NU, _PHI] = g_dt
+    step[_NU, _B_W] = V.dot(minus_R_dt)
+    step[_NU, _B_A] = minus_R_dt
+    step[_NU, _PSI] = minus_g_dt
     return step

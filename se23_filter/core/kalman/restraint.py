@@ -10,6 +10,8 @@ where c^ are the corrections and the share rises from 0 to 1 as they become sign
 itself is not touched, and the reported covariance includes the step.
 """
 
+import math
+
 import numpy as np
 
 from se23_filter.core.geometry.pose import Pose
@@ -21,17 +23,28 @@ from se23_filter.core.types import vectors
 # The squared sigmas at which the share leaves 0, by the number of corrections judged together.
 # Chance passes them only now and then. At twice as much the share is 1.
 _SIGNIFICANT = {1: 6.0, 3: 7.0, 6: 10.0}
+_STILL = 2e-4  # m, rad or s: corrections that have moved less need no new restraint
 
 
 def restraint(state: State) -> Restraint | None:
     """None where the filter's own estimate is reported."""
+    if not state.cameras:
+        return None
+    every = sum((notes.blocks for notes in state.cameras.values()), ())
+    corrections = state.values[state.layout.place(every)].tolist()
+    last = state.restraint
+    if last and last.layout is state.layout and math.dist(corrections, last.corrections) < _STILL:
+        return last
+
     blocks: Blocks = ()
     pulls: list[float] = []
     for notes in state.cameras.values():
         for size in (3, 1):  # a mounting is right or rough as a whole; the clock is another matter
             if group := tuple(block for block in notes.blocks if block.size == size):
                 values = state.values[state.layout.place(group)]
-                squares = values.dot(np.linalg.solve(state.covariance_of(*group), values))
+                spread = state.covariance_of(*group)
+                weighted = values / spread[0] if size == 1 else np.linalg.solve(spread, values)
+                squares = float(values.dot(weighted))
                 share = min(max(squares / _SIGNIFICANT[len(values)] - 1, 0.0), 1.0)
                 if share < 1:
                     blocks += group
@@ -44,4 +57,6 @@ def restraint(state: State) -> Restraint | None:
     turn, shift, push = vectors(error[INERTIAL.place(MOTION)])
     attitude, position, _ = displace(state.motion, turn, shift, push, state.anchor)
     estimated = Pose(state.motion[1], state.motion[0])
-    return Restraint(estimated.inverse() @ Pose(position, attitude), error)
+    return Restraint(
+        estimated.inverse() @ Pose(position, attitude), error, state.layout, corrections
+    )

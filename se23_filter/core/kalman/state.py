@@ -54,6 +54,8 @@ class Restraint(NamedTuple):
 
     imu: Pose  # the reported IMU in the estimated one
     error: Array  # the same step, in every block
+    layout: Layout  # and the cameras' corrections, that it was made for
+    corrections: list[float]
 
 
 @dataclass(slots=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from se23_filter.core.geometry.so3 import skew
 from se23_filter.core.geometry.unrolled import add, displace, exp, rotate
-from se23_filter.core.kalman.blocks import ATTITUDE, INERTIAL, MOTION, VELOCITY, Blocks, Layout
+from se23_filter.core.kalman.blocks import ATTITUDE, INERTIAL, MOTION, VELOCITY, Blocks
 from se23_filter.core.kalman.equations import Equations, Variables
 from se23_filter.core.kalman.state import State
 from se23_filter.core.types import Array, vectors
@@ -21,6 +21,7 @@ _WELL_CONDITIONED = 1e4
 # No two errors are ever held to be quite the same, which keeps the covariance definite.
 _DECORRELATION = 1 + 1e-10
 
+_INERTIAL = slice(INERTIAL.size)
 _PHI, _NU = INERTIAL.span(ATTITUDE), INERTIAL.span(VELOCITY)
 _identity = lru_cache(maxsize=8)(np.eye)
 
@@ -30,8 +31,15 @@ class Correction(NamedTuple):
 
     state: State
     error: Array  # that was taken out
-    residuals: Array  # what is left of them, stacked and weighted
-    jacobian: Array  # H, to match
+    residuals: Array  # r and H, stacked and weighted
+    jacobian: Array
+    moved: Array  # the error's part in the unknowns
+
+    @property
+    def left(self) -> Array:
+        """What remains of the residuals."""
+        left: Array = self.residuals - self.jacobian.dot(self.moved)
+        return left
 
 
 def update(
@@ -48,40 +56,38 @@ def update(
     That is the Kalman update, at the price of one small inverse for any number of measurements.
     `only` names the blocks to correct; the others stay, and only their uncertainty counts.
     """
-    layout, reached = prior.layout, None
-    for _ in range(_MOST_ITERATIONS):
+    layout, unknowns, reached = prior.layout, equations.unknowns(prior.layout), None
+    across = unknowns(prior.covariance)
+    spread = unknowns(across.T)
+    if layout is not INERTIAL:  # see `_symmetric_difference`
+        spread = (spread + spread.T) / 2
+    for remaining in reversed(range(_MOST_ITERATIONS)):
         H, r = equations.stacked(trust)
         if reached is not None:
-            r = r + H.dot(equations.unknowns_of(reached, layout))
-        across = equations.unknowns_of(prior.covariance, layout)
+            r = r + H.dot(reached)
         information = H.T.dot(H)
-        sharpness = information.dot(equations.unknowns_of(across.T, layout))
-        gain = across.T.dot(np.linalg.inv(_identity(len(information)) + sharpness))
+        sharpness = information.dot(spread)
+        gain = across.T.dot(np.linalg.inv(sharpness + _identity(len(spread))))
         if only is not None:
             gain[np.setdiff1d(np.arange(layout.size), layout.indices(only))] = 0.0
         error = gain.dot(r.dot(H))
-        state = displaced(prior, error)
-        step = equations.unknowns_of(error if reached is None else error - reached, layout)
-        if relinearise is None or max(map(abs, step.tolist())) < _RELINEARISE_ABOVE:
+        state, moved = displaced(prior, error), unknowns(error)
+        step = max(map(abs, (moved if reached is None else moved - reached).tolist()))
+        if step < _RELINEARISE_ABOVE or relinearise is None or not remaining:
             break
-        last, reached = equations, error
         # The variables stay the prior's, or their change would seem to tell their blocks apart.
-        equations = relinearise(state)._replace(variables=last.variables)
-    else:
-        equations = last
+        equations, reached = relinearise(state), moved
 
-    feedback = gain.dot(information)
-    if only is None and sharpness.trace() < _WELL_CONDITIONED:
-        half = feedback.dot(across * 0.5)
-        state.covariance = prior.covariance - (half + half.T)
-    else:
+    feedback, covariance = gain.dot(information), prior.covariance
+    if only is not None or sum(sharpness.diagonal().tolist()) > _WELL_CONDITIONED:
         strengths, axes = np.linalg.eigh(information)
         noise_root = gain.dot(axes * np.sqrt(np.maximum(strengths, 0.0)))
-        state.covariance = joseph(prior, equations.unknowns_of, feedback, noise_root)
+        covariance = joseph(covariance, unknowns, feedback, noise_root)
+        feedback, across = feedback[:, :0], across[:0]
     if len(layout.landmark_positions):
-        _keep_invariant(state, error)
-    left = r - H.dot(equations.unknowns_of(error, layout))
-    return Correction(state, error, left, H)
+        feedback, across = _kept_invariant(prior, error, covariance, feedback, across)
+    state.covariance = _symmetric_difference(covariance, feedback.dot(across))
+    return Correction(state, error, r, H, moved)
 
 
 def displaced(state: State, error: Array) -> State:
@@ -98,18 +104,18 @@ def displaced(state: State, error: Array) -> State:
 
 
 def joseph(
-    prior: State, unknowns_of: Callable[[Array, Layout], Array], feedback: Array, noise_root: Array
+    covariance: Array, unknowns: Callable[[Array], Array], feedback: Array, noise_root: Array
 ) -> Array:
     """Joseph's form, (I - K H) P (I - K H)^T + K K^T, which holds for any gain K.
 
     `feedback` is K H, with a column for each unknown, and `noise_root` is any root of K K^T.
     Taken as the square of its root, the result is positive whatever rounding does.
     """
-    root = _root(prior.covariance)
-    root = np.hstack([root - feedback.dot(unknowns_of(root, prior.layout)), noise_root])
-    covariance: Array = root.dot(root.T)
-    np.fill_diagonal(covariance, covariance.diagonal() * _DECORRELATION)
-    return covariance
+    root = _root(covariance)
+    root = np.hstack([root - feedback.dot(unknowns(root)), noise_root])
+    corrected: Array = root.dot(root.T)
+    np.fill_diagonal(corrected, corrected.diagonal() * _DECORRELATION)
+    return corrected
 
 
 def learn_imu_noise(prior: State, correction: Correction, *, lasting: bool) -> None:
@@ -134,20 +140,37 @@ def _root(covariance: Array) -> Array:
         return root
 
 
-def _keep_invariant(state: State, error: Array) -> None:
+def _symmetric_difference(covariance: Array, explained: Array) -> Array:
+    """Rounding leaves it a little asymmetric. Mirroring a large matrix is slow, so that is done
+    only where the asymmetry would grow: in the inertial blocks, and in an update's unknowns.
+    """
+    difference: Array = np.subtract(covariance, explained, out=explained)
+    inertial = difference[_INERTIAL, _INERTIAL]
+    inertial += inertial.T.copy()
+    inertial *= 0.5
+    return difference
+
+
+def _kept_invariant(
+    prior: State, error: Array, covariance: Array, feedback: Array, across: Array
+) -> tuple[Array, Array]:
     """Makes the update that of SE_{2+n}(3), whose landmark error is  rho_i = dp_i + [p_i - c]x phi.
 
     The covariance is stored for dp_i, which stands still as the IMU moves. It is rho_i that an
     update leaves alone, so moving a landmark by d takes  dp_i -= [d]x phi.  Without this, the
     filter would learn the map's heading from nothing. Where a camera's rotation is estimated, phi
     is the camera's, or the same would happen to that.
+
+    That is a change of rank six, so it is added to the two factors of  P - feedback across.
     """
-    rows, covariance = state.layout.landmark_positions, state.covariance
+    layout, phi = prior.layout, Variables((ATTITUDE,))
+    if camera := prior.camera_attitude():
+        phi = Variables((ATTITUDE, camera[0]), np.concatenate([_identity(3), camera[1]], axis=1))
     turning = np.zeros((len(error), 3))
-    turning[rows] = -skew(error[rows])
-    phi = Variables((ATTITUDE,))
-    if camera := state.camera_attitude():
-        phi = Variables((ATTITUDE, camera[0]), np.hstack([_identity(3), camera[1]]))
-    across = phi.of(covariance, state.layout).T
-    across = across + turning.dot(phi.of(across, state.layout)) / 2
-    covariance += np.hstack([turning, across]).dot(np.hstack([across, turning]).T)
+    turning[layout.landmark_positions] = skew(error[layout.landmark_positions])
+    with_phi = (phi.of(covariance, layout) - phi.of(feedback, layout).dot(across)).T
+    with_phi = with_phi - turning.dot(phi.of(with_phi, layout)) / 2
+    return (
+        np.concatenate([feedback, turning, with_phi], axis=1),
+        np.concatenate([across, with_phi.T, turning.T]),
+    )

@@ -84,7 +84,7 @@ def view(state: State, seen: Observation) -> View:
     in_imu = ahead @ mounting @ as_pose(values)
     in_map = imu @ in_imu
 
-    jacobian = np.hstack([_I, _on_calibration(state, seen, notes.twist, columns)])
+    jacobian = np.concatenate([_I, _on_calibration(state, seen, notes.twist, columns)], axis=1)
     return View(in_imu, in_map, Variables(POSE + notes.blocks, jacobian))
 
 

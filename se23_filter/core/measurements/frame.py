@@ -20,6 +20,10 @@ from se23_filter.core.types import Array
 _CLEARLY_LASTING = 1.0
 _POOR_FIT = 2.5  # variances, for each degree of freedom
 
+_ALL = slice(None)
+_POSITION_FIRST = [3, 4, 5, 0, 1, 2]
+_NO_TAGS = np.empty((0, 3, 3))
+
 Members = slice | list[int]
 
 
@@ -35,45 +39,42 @@ class _Scene(NamedTuple):
 def equations(state: State, detections: Detections, prior: State | None = None) -> Equations:
     """A measurement for each landmark.
 
-    Each model gives its Jacobians on a turn and a shift of the landmark. The camera's follow from
-    them, since moving the camera is the same as moving every landmark the other way.
-
     To linearise again at `state`, give the `prior` that the covariance belongs to. What no frame
     can show depends on where its landmarks are, and must stay as the covariance has it.
     """
     view, kinds = camera.view(state, detections), detections.kinds
     held = landmark_states.blocks_of(detections) if state.last_seen else {}
     members, blocks = list(held), list(held.values())
-    scene = _scene(
-        view, detections, members, state.values[state.layout.table(blocks)] if held else None
-    )
+    rows = state.layout.table(blocks) if held else None
+    scene = _scene(view, detections, members, None if rows is None else state.values[rows])
+    pivots = scene.centres if held else np.array([state.anchor])
 
-    count, freedoms = len(kinds), _freedoms(detections)
+    # Corners that were made from a pose have only its six degrees of freedom.
+    count, by_kind = len(kinds), (3, 6, 6 if detections.given else 8)
     if kinds.count(kinds[0]) == count:
-        residuals, on_turn, on_point = _linearised(kinds[0], slice(None), scene, state, detections)
+        residuals, jacobians = _linearised(kinds[0], _ALL, scene, pivots, state, detections)
+        freedoms: Array | int = by_kind[kinds[0]]
     else:
-        residuals, (on_turn, on_point) = np.zeros((count, 8)), np.zeros((2, count, 8, 3))
+        residuals, jacobians = np.zeros((count, 8)), np.zeros((count, 8, 6))
         for kind in set(kinds):
             which = [index for index, each in enumerate(kinds) if each is kind]
-            part, turn, shift = _linearised(kind, which, scene, state, detections)
-            rows = which, slice(part.shape[1])
-            residuals[rows], on_turn[rows], on_point[rows] = (
-                part,
-                0 if turn is None else turn,
-                shift,
+            part = _linearised(
+                kind, which, scene, pivots[which if held else _ALL], state, detections
             )
+            residuals[which, : part[0].shape[1]], jacobians[which, : part[0].shape[1]] = part
+        freedoms = np.array([by_kind[kind] for kind in kinds], dtype=float)
+    if rows is None:
+        return Equations(view.variables, residuals, jacobians, freedoms)
 
-    levers = scene.centres - state.anchor
-    if prior and held:
-        levers[members] = prior.values[prior.layout.table(blocks)[:, :3]] - state.anchor
-    jacobians = point.on_twist(on_point, levers)
-    if on_turn is not None:
-        jacobians[:, :, :3] -= on_turn
-    own = None
-    if held:
-        both = [on_point, np.zeros_like(on_point) if on_turn is None else on_turn]
-        own = OwnBlocks(members, blocks, np.concatenate(both, axis=2)[members, :, : blocks[0].size])
-    return Equations(view.variables, residuals, jacobians, freedoms, own)
+    # Turning and shifting a landmark looks like moving the camera about it the other way.
+    own = -jacobians[members][:, :, _POSITION_FIRST[: blocks[0].size]]
+    levers = pivots - state.anchor
+    if prior:
+        levers[members] = prior.values[rows[:, :3]] - state.anchor
+    jacobians[:, :, :3] -= jacobians[:, :, 3:] @ so3.skew(levers)
+    return Equations(
+        view.variables, residuals, jacobians, freedoms, OwnBlocks(members, blocks, own)
+    )
 
 
 def sighting(state: State | None, detections: Detections) -> Sighting:
@@ -102,7 +103,7 @@ def learn_corner_noise(
         for index, kind in enumerate(detections.kinds)
         if kind is Kind.CORNERS and (trust is None or trust[index])
     ]
-    residuals, jacobian = correction.residuals, correction.jacobian[:, :6]
+    residuals, jacobian = correction.left, correction.jacobian[:, :6]
     if 0 < len(which) < count:
         residuals = residuals.reshape(count, -1)[which].ravel()
         jacobian = jacobian.reshape(count, -1, 6)[which].reshape(-1, 6)
@@ -131,7 +132,7 @@ def _scene(
     view: camera.View, detections: Detections, held: list[int], values: Array | None
 ) -> _Scene:
     centres = detections.map.positions.take(detections.rows, 0)
-    rotations = np.empty((0, 3, 3))
+    rotations = _NO_TAGS
     if len(detections.sizes):
         rotations = detections.map.rotations.take(detections.rows, 0)
     if values is not None:
@@ -144,43 +145,38 @@ def _scene(
 
 
 def _linearised(
-    kind: Kind, which: Members, scene: _Scene, state: State, detections: Detections
-) -> tuple[Array, Array | None, Array]:
-    """Whitened residuals, and their prediction's Jacobians on the landmark's turn and shift."""
-    centres = scene.centres[which]
+    kind: Kind, which: Members, scene: _Scene, pivots: Array, state: State, detections: Detections
+) -> tuple[Array, Array]:
+    """Whitened residuals, and their Jacobians on a turn of the camera about pivots, and a shift."""
+    rotation, position, centres = scene.rotation, scene.position, scene.centres[which]
     if kind is Kind.CORNERS:
         assert detections.rays is not None
         directions, in_pixels = detections.rays
         rays = Rays(directions[which], in_pixels[which] / _corner_sigma(state, detections))
-        offsets = square.corner_offsets(scene.tag_rotations[which], detections.sizes[which])
-        residuals, on_corner = tag.linearised(rays, centres[:, None] + offsets, *scene[:2])
-        on_turn = on_corner @ so3.skew(-offsets)
-        return residuals.reshape(-1, 8), on_turn.reshape(-1, 8, 3), on_corner.reshape(-1, 8, 3)
+        corners = square.corner_offsets(scene.tag_rotations[which], detections.sizes[which])
+        corners += centres[:, None]
+        residuals, on_corner = tag.linearised(rays, corners, rotation, position)
+        jacobians = point.on_twist(on_corner, corners - pivots[:, None])
+        return residuals.reshape(-1, 8), jacobians.reshape(-1, 8, 6)
 
     points, sigmas, quaternions, _ = detections.poses
-    lines = noise.lines_of_sight(points[which])
-    whitening = point.ellipsoids(lines, *(1 / sigmas[:, which]))
-    residuals, on_point = point.linearised(points[which], whitening, centres, *scene[:2])
+    points, weights = points[which], 1 / sigmas[:, which]
+    lines = noise.lines_of_sight(points)
+    whitening = point.ellipsoids(lines, weights[0], weights[1])
+    residuals, on_point = point.linearised(points, whitening, centres, rotation, position)
+    jacobians = point.on_twist(on_point, centres - pivots)
     if kind is Kind.POINT or quaternions is None:
-        return residuals, None, on_point
+        return residuals, jacobians
 
     sigmas = noise.orientation_sigmas(quaternions[which], lines, detections.sizes[which])
     turns, on_turn = point.linearised_orientation(
         so3.from_quaternion(quaternions[which]),
         point.ellipsoids(lines, *(1 / sigmas)),
         scene.tag_rotations[which],
-        scene.rotation,
+        rotation,
     )
-    none = np.zeros_like(on_turn)
-    return np.hstack([residuals, turns]), np.hstack([none, on_turn]), np.hstack([on_point, none])
-
-
-def _freedoms(detections: Detections) -> Array | int:
-    """Corners that were made from a pose have only its six."""
-    by_kind, kinds = (3, 6, 6 if detections.given else 8), detections.kinds
-    if kinds.count(kinds[0]) == len(kinds):
-        return by_kind[kinds[0]]
-    return np.array([by_kind[kind] for kind in kinds], dtype=float)
+    turning = np.concatenate([-on_turn, np.zeros_like(on_turn)], axis=2)
+    return np.hstack([residuals, turns]), np.hstack([jacobians, turning])
 
 
 def _corner_sigma(state: State, detections: Detections) -> float:

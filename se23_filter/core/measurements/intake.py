@@ -134,7 +134,9 @@ def _rays(frame: Frame, sizes: Array) -> tuple[Rays, Faults]:
         faults["corners_outside"] = np.asarray(~inside.all(axis=1))
         pixels[~inside] = lens.cx, lens.cy
     rays = lens.rays(pixels)
-    if np.isnan(rays.directions).any():  # in the image, but not in what the lens model covers
+    if (
+        any(lens.distortion) and np.isnan(rays.directions).any()
+    ):  # in the image, but not in what the lens model covers
         unmodelled = np.isnan(rays.directions.sum(axis=(1, 2)))
         faults["corners_outside"] = faults.get("corners_outside", unmodelled) | unmodelled
         rays.directions[unmodelled] = 0.0
@@ -179,7 +181,7 @@ def _with_noise(poses: Poses, parameters: Parameters) -> Poses:
 
 def _add_tags(found: Detections, poses: Poses | None, parameters: Parameters) -> None:
     """A landmark is a tag where both the detector and the map give its orientation."""
-    unoriented = np.isnan(found.map.quaternions_xyzw[found.rows, 0])
+    unoriented = np.isnan(found.map.quaternions_xyzw.take(found.rows, 0)[:, 0])
     kind = Kind.CORNERS if parameters.estimator == "hybrid" else Kind.POSE
     if poses:
         if poses.quaternions_xyzw is None:

@@ -25,7 +25,7 @@ def map_sigmas(landmarks: LandmarkMap, rows: list[int], otherwise: Map) -> Array
     """Of these landmarks' positions and rotations, six in a row; None if the map is exact."""
     if not (landmarks.has_sigmas or otherwise.position_sigma or otherwise.attitude_sigma):
         return None
-    given = np.hstack([landmarks.position_sigmas[rows], landmarks.attitude_sigmas[rows]])
+    given = np.concatenate([landmarks.position_sigmas[rows], landmarks.attitude_sigmas[rows]], 1)
     defaults = 3 * [otherwise.position_sigma] + 3 * [otherwise.attitude_sigma]
     sigmas: Array = np.where(np.isnan(given), defaults, given)
     sigmas[:, block_size(landmarks) :] = 0.0

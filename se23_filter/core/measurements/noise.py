@@ -6,7 +6,7 @@ import numpy as np
 
 from se23_filter.core.geometry import so3
 from se23_filter.core.parameters import Noise
-from se23_filter.core.types import Array
+from se23_filter.core.types import Array, squared_lengths
 
 # No measurement is trusted beyond this, so that no information matrix overflows its digits.
 SMALLEST_SIGMA = 1e-4  # m
@@ -22,7 +22,7 @@ def position_sigmas(points: Array, given: Array, model: Noise) -> Array:
     """Rows of sigma across and along the line of sight: as given, or floor + a r, floor + b r^2."""
     if model.factor == 1 and is_within(given, SMALLEST_SIGMA, LARGEST_SIGMA):
         return given
-    squares = np.einsum("ni,ni->n", points, points)
+    squares = squared_lengths(points)
     modelled = np.array((model.across * np.sqrt(squares), model.along * squares)) + model.floor
     sigmas = model.factor * np.minimum(np.where(given > 0, given, modelled), LARGEST_SIGMA)
     limited: Array = np.minimum(np.maximum(sigmas, SMALLEST_SIGMA), LARGEST_SIGMA)

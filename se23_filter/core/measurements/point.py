@@ -9,16 +9,18 @@ another along it. Every function takes stacks, over a frame or over a whole reco
 import numpy as np
 
 from se23_filter.core.geometry import so3
-from se23_filter.core.types import Array
+from se23_filter.core.types import Array, squared_lengths
 
-_I = np.eye(3)
+# [[l]x, -I] is linear in the lever l: these are its part for each axis of l, and its constant.
+_TURNING = np.pad(so3.skew(np.eye(3)), [(0, 0), (0, 0), (0, 3)]).reshape(3, 18)
+_SHIFTING = -np.eye(3, 6, 3).ravel()
 
 
 def ellipsoids(lines: Array, across: Array, along: Array) -> Array:
     """The matrices that scale by `along` on each line and by `across` normal to it: (n, 3, 3)."""
-    stretch = (along - across) / np.einsum("ni,ni->n", lines, lines)
-    outer = (lines * stretch[:, None])[:, :, None] * lines[:, None, :]
-    matrices: Array = outer + across[:, None, None] * _I
+    stretched = lines * ((along - across) / squared_lengths(lines))[:, None]
+    matrices: Array = stretched[:, :, None] @ lines[:, None, :]
+    matrices.reshape(-1, 9)[:, ::4] += across[:, None]
     return matrices
 
 
@@ -26,9 +28,8 @@ def linearised(
     measured: Array, whitening: Array, landmarks: Array, rotation: Array, position: Array
 ) -> tuple[Array, Array]:
     """The residuals W (y - R^T (p - P)) as (n, 3), and their prediction's Jacobian W R^T on p."""
-    on_point = whitening @ rotation.swapaxes(-1, -2)
-    residuals = whitening @ measured[..., None] - on_point @ (landmarks - position)[..., None]
-    return residuals[..., 0], on_point
+    misses = measured - times((landmarks - position)[:, None], rotation)[:, 0]
+    return (whitening @ misses[:, :, None])[:, :, 0], times(whitening, rotation.swapaxes(-1, -2))
 
 
 def linearised_orientation(
@@ -48,4 +49,14 @@ def on_twist(on_point: Array, levers: Array) -> Array:
     Turning it about a centre c moves a point by  [p - c]x phi - rho  as it sees it. `levers` are
     p - c. The negative is the Jacobian on a turn and shift of a body that carries the points.
     """
-    return np.concatenate([on_point @ so3.skew(levers), -on_point], axis=-1)
+    moves = levers.dot(_TURNING) + _SHIFTING
+    jacobians: Array = on_point @ moves.reshape(*levers.shape, 6)
+    return jacobians
+
+
+def times(rows: Array, rotation: Array) -> Array:
+    """rows @ rotation. With one rotation for the whole stack, that is a single product."""
+    if rotation.ndim > 2:
+        return np.asarray(rows @ rotation)
+    products: Array = rows.reshape(-1, 3).dot(rotation).reshape(rows.shape)
+    return products

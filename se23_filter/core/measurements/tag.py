@@ -11,7 +11,8 @@ import numpy as np
 
 from se23_filter.core.geometry import so3, square
 from se23_filter.core.geometry.lens import Rays
-from se23_filter.core.types import Array
+from se23_filter.core.measurements.point import times
+from se23_filter.core.types import Array, squared_lengths
 
 # Corners made from a pose have no pixels of their own, and are counted in this camera's.
 NOMINAL_FOCAL_LENGTH = 500.0  # px
@@ -35,21 +36,18 @@ def linearised(rays: Rays, points: Array, rotation: Array, position: Array) -> t
     `points` are those corners, (n, 4, 3). For a pose of each tag's own camera, `rotation` is
     (n, 3, 3) and `position` is (n, 1, 3).
     """
-    seen = (points - position) @ rotation
-    ranges = np.sqrt(np.einsum("...i,...i->...", seen, seen))
+    seen = times(points - position, rotation)
+    nearness = (squared_lengths(seen) ** -0.5)[..., None]
+    directions = seen * nearness
+    misses = rays.pixel_jacobians @ directions[..., None]
+    on_seen = (rays.pixel_jacobians - misses @ directions[..., None, :]) * nearness[..., None]
+    on_points = times(on_seen.reshape(len(seen), -1, 3), rotation.swapaxes(-1, -2))
     # B sends the ray's opposite to zero too. That must look like the gross error that it is.
-    ahead = np.einsum("...i,...i->...", seen, rays.directions) > 0
-    directions = (seen / ranges[..., None])[..., None]
-    misses = rays.pixel_jacobians @ directions
-    on_seen = (rays.pixel_jacobians - misses * directions.swapaxes(-1, -2)) / ranges[
-        ..., None, None
-    ]
-    residuals = np.where(ahead[..., None], -misses[..., 0], NOMINAL_FOCAL_LENGTH)
-    on_points = on_seen.reshape(len(seen), -1, 3) @ rotation.swapaxes(-1, -2)
+    residuals = -misses[..., 0]
+    residuals[squared_lengths(directions - rays.directions) > 2] = NOMINAL_FOCAL_LENGTH
     return residuals, on_points.reshape(on_seen.shape)
 
 
 def _unit(vectors: Array) -> Array:
-    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
-    units: Array = vectors / np.maximum(lengths, 1e-300)[..., None]
+    units: Array = vectors * (np.maximum(squared_lengths(vectors), 1e-300) ** -0.5)[..., None]
     return units

@@ -12,6 +12,7 @@ leaves v_q alone. So attitude and position are solved apart, each stable for any
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -168,4 +169,5 @@ def _closed_loop_covariance(
     gain[rows(POSITION), 3:] = np.diag(gains.position)
     gain[rows(VELOCITY), 3:] = np.diag(gains.velocity)
     gain[rows(ACCEL_BIAS), 3:] = -rotation.T * gains.accel_bias
-    return joseph(prior, pose.of, gain.dot(response), gain.dot(roots))
+    seen = partial(pose.of, layout=prior.layout)
+    return joseph(prior.covariance, seen, gain.dot(response), gain.dot(roots))

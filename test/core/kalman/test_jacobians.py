@@ -88,7 +88,7 @@ def test_each_model_on_every_block(change, kinds, held):
         return -frame.equations(update.displaced(state, error), detections).residuals.ravel()
 
     equations = frame.equations(state, detections)
-    jacobian = equations.stacked()[0] @ equations.unknowns_of(np.eye(size), state.layout)
+    jacobian = equations.stacked()[0] @ equations.unknowns(state.layout)(np.eye(size))
     assert_allclose(jacobian, derivative(predicted, size), atol=1e-3 * np.abs(jacobian).max())
 
 
@@ -104,7 +104,7 @@ def test_the_update_is_the_textbook_one_in_the_invariant_error():
         return change
 
     H, r = equations.stacked()
-    H = H @ equations.unknowns_of(np.eye(size), state.layout)
+    H = H @ equations.unknowns(state.layout)(np.eye(size))
     spread = H @ state.covariance @ H.T
     gain = state.covariance @ H.T @ np.linalg.inv(spread + np.eye(len(r)))
     before = to_invariant(state)

@@ -56,7 +56,7 @@ def test_the_jacobians_on_every_block(flown):
     steps = 1e-6 * np.eye(size)
     numeric = [(equations(-d).residuals - equations(d).residuals).ravel() / 2e-6 for d in steps]
     at_state = equations(np.zeros(size))
-    analytic = at_state.stacked()[0] @ at_state.unknowns_of(np.eye(size), state.layout)
+    analytic = at_state.stacked()[0] @ at_state.unknowns(state.layout)(np.eye(size))
     assert_allclose(analytic, np.transpose(numeric), rtol=1e-3, atol=0.3)
     assert not analytic[2:4].any()
 
