@@ -1,9 +1,9 @@
-"""python -m benchmarks [accuracy] [robustness] [speed] [node] [survey]"""
+"""python -m benchmarks [accuracy] [robustness] [speed] [node] [survey] [stereo]"""
 
 import sys
 from importlib import import_module
 
-NAMES = ("accuracy", "robustness", "speed", "node", "survey")
+NAMES = ("accuracy", "robustness", "speed", "node", "survey", "stereo")
 
 if not set(sys.argv[1:]) <= set(NAMES):
     sys.exit(f"usage: {__doc__}")

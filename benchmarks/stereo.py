@@ -1,108 +1,142 @@
-"""The image front end: its CPU time against a bare OpenCV loop, and its tracks against the truth.
+"""Navigation from stereo images: errors offline and over DDS, CPU time, memory and NEES.
 
 python -m benchmarks.stereo [SEQUENCE]...   adds sequences in the ASL layout to the real clip.
 """
 
+import contextlib
+import json
 import os
+import subprocess
 import sys
+import tempfile
 from collections import deque
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation, Slerp
 
-from benchmarks.speed import report, timed_in_turn
-from se23_filter.core.inputs import Tracks
+from benchmarks.front_end import bare_loop, front_end, report_tracks
+from benchmarks.speed import command, report, timed_in_turn
+from se23_filter.core.parameters import Parameters
 from se23_filter.core.parameters.vision import Vision
-from se23_filter.core.types import NANOSECOND
-from se23_filter.formats.images.recording import open_images
+from se23_filter.core.trajectory import Trajectory
+from se23_filter.evaluation import metrics
+from se23_filter.evaluation.alignment import aligned, from_the_start
+from se23_filter.evaluation.runner import run_navigator
 from se23_filter.formats.recordings import read_truth
-from se23_filter.vision.front_end import FrontEnd
+from se23_filter.simulation import paths, rooms
+from se23_filter.simulation.camera import SimulatedCamera
+from se23_filter.simulation.imu import MODELLED_IMU
+from se23_filter.simulation.robot import simulate_robot
+from se23_filter.simulation.stereo import SimulatedStereo, with_tracks
 
-TRACKS_ONLY = Vision(tag_family="none")
-SHORTEST_JUDGED = 5  # images; a shorter track fits any point
-
-
-def bare_loop(sequence: Path) -> None:
-    """The yardstick: reading, detecting and tracking with OpenCV's defaults, and nothing else."""
-    files = (sorted(sequence.glob(f"mav0/{name}/data/*")) for name in ("cam0", "cam1"))
-    before = points = None
-    for index, pair in enumerate(zip(*files, strict=True)):
-        left, right = (cv2.imread(str(file), cv2.IMREAD_GRAYSCALE) for file in pair)
-        if index % 10 == 0:
-            points = cv2.goodFeaturesToTrack(left, 100, 0.01, 20)
-        else:
-            points = cv2.calcOpticalFlowPyrLK(before, left, points, None)[0]
-        cv2.calcOpticalFlowPyrLK(left, right, points, None)
-        before = left
+RUNS = 20
+HALL = rooms.room(40, 12, 10, (0.5, 2.0, 3.2), 0.3)
 
 
-def front_end(sequence: Path, vision: Vision = TRACKS_ONLY):
-    source = open_images(sequence, vision)
-    measured = map(FrontEnd(source.cameras, vision).process, source.pairs())
-    return (each.tracks for each in measured if each.tracks)
-
-
-def reprojection_errors(sequence: Path, tracks: list[Tracks]) -> np.ndarray:
-    """Pixels between each observation and its track's point, triangulated with the true poses."""
-    truth = read_truth(sequence)[0]
-    known = (truth.stamps_ns - truth.stamps_ns[0]) * NANOSECOND
-    times = np.clip([(t.stamp_ns - truth.stamps_ns[0]) * NANOSECOND for t in tracks], 0, known[-1])
-    attitudes = Slerp(known, Rotation.from_quat(truth.quaternions_xyzw))(times)
-    positions = np.transpose([np.interp(times, known, axis) for axis in truth.positions.T])
-    pairs = np.repeat(np.arange(len(tracks)), [len(t.ids) for t in tracks])
-    names = np.concatenate([t.ids for t in tracks]).astype(int)
-
-    views = []
-    for side, mounting in enumerate(open_images(sequence, TRACKS_ONLY).poses_in_imu.values()):
-        pixels = np.vstack([(t.left, t.right)[side] for t in tracks])
-        seen = np.isfinite(pixels[:, 0])
-        rays = tracks[0].rig[side].rays(pixels[seen]).directions @ mounting.rotation.T
-        eyes = positions + attitudes.apply(mounting.position)
-        views.append((names[seen], attitudes[pairs[seen]].apply(rays), eyes[pairs[seen]]))
-    ids, rays, eyes = map(np.concatenate, zip(*views, strict=True))
-
-    # A point minimises the sum of |(I - d d^T)(x - eye)|^2 / range^2 over its rays d.
-    across, ranges = np.eye(3) - rays[:, :, None] * rays[:, None], np.ones((len(ids), 1))
-    for _ in range(3):
-        weighted = across / ranges[..., None] ** 2
-        normal, target = np.zeros((ids.max() + 1, 3, 3)), np.zeros((ids.max() + 1, 3, 1))
-        np.add.at(normal, ids, weighted)
-        np.add.at(target, ids, weighted @ eyes[..., None])
-        sights = np.linalg.solve(normal + 1e-9 * np.eye(3), target)[ids, :, 0] - eyes
-        ranges = np.linalg.norm(sights, axis=1, keepdims=True) + 1e-6
-    judged = (np.bincount(names)[ids] >= SHORTEST_JUDGED) & np.isin(ids, views[1][0])
-    return tracks[0].rig.left.fx * np.linalg.norm(np.cross(sights / ranges, rays), axis=1)[judged]
-
-
-def report_tracks(sequence: Path) -> None:
-    tracks = list(front_end(sequence))
-    counts, ages = [len(t.ids) for t in tracks], np.bincount([i for t in tracks for i in t.ids])
-    matched = sum(np.isfinite(t.right[:, 0]).sum() for t in tracks) / sum(counts)
-    median, tail = np.percentile(reprojection_errors(sequence, tracks), [50, 95])
+def report_offline(sequence: Path) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        words = ["-m", "se23_filter.cli.main", "run", sequence, "--images", "--no-report"]
+        process = subprocess.Popen(
+            [sys.executable, *words, "--out", out], stdout=subprocess.DEVNULL
+        )
+        megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
+        summary = json.loads(Path(out, "summary.json").read_text())
     print(
-        f"{sequence.name}: {np.mean(counts):.0f} features a pair (at least {min(counts)}), "
-        f"{matched:.0%} matched, tracked for {ages.mean():.0f} images on average; "
-        f"reprojection error {median:.2f} px (median), {tail:.2f} px (95 %)"
+        f"{sequence.name}, offline: {100 * summary['rmse']['position']:.2f} cm over "
+        f"{summary['duration_s']:.0f} s, in at most {megabytes:.0f} MB"
+    )
+
+
+def report_live(sequence: Path) -> None:
+    """The replay, the camera node and the filter as three processes, in real time."""
+    import rclpy
+    from nav_msgs.msg import Odometry
+
+    from benchmarks.node_rig import NODE, RELIABLE, Process, private_domain, ros_context
+    from se23_filter.formats.messages.common import read_pose, stamp_ns
+
+    camera = ["-m", "se23_filter.ros.camera", "--ros-args", "-p", "vision.tag_family:=none"]
+    replay, heard = ["-m", "se23_filter.ros.replay", sequence, "--images"], []
+    with private_domain() as domain, ros_context(domain), contextlib.ExitStack() as exits:
+        node = rclpy.create_node("listener")
+        exits.callback(node.destroy_node)
+        node.create_subscription(Odometry, "odometry", lambda m: heard.append(m), RELIABLE)
+        *_, player = (exits.enter_context(Process(each, domain)) for each in (NODE, camera, replay))
+        while player.popen.poll() is None:
+            rclpy.spin_once(node, timeout_sec=0.1)
+    positions, quaternions = zip(*(read_pose(each.pose.pose) for each in heard), strict=True)
+    stamps = np.array([stamp_ns(each.header) for each in heard])
+    states = Trajectory(stamps, np.array(positions), np.array(quaternions))
+    errors = metrics.errors(states, aligned(read_truth(sequence)[0], states)).norms()["position"]
+    rmse = 100 * np.sqrt(np.mean(errors**2))
+    print(f"{sequence.name}, live over DDS: {rmse:.2f} cm in {len(heard)} messages")
+
+
+def report_cpu(clip: Path) -> None:
+    bare, whole, tracking, with_tags = timed_in_turn(
+        lambda: bare_loop(clip),
+        lambda: command(clip, "--images"),
+        lambda: deque(front_end(clip), 0),
+        lambda: deque(front_end(clip, Vision()), 0),
+        rounds=3,
+    )
+    report("The whole command, over the bare loop", whole, bare, "at most 1.5")
+    report("Reading and tracking alone", tracking, bare, "target 0.8")
+    report("The same with tags in the left image", with_tags, bare, "no target")
+
+
+def report_consistency(rig: str) -> None:
+    """A `rough` rig is off by the default sigmas; an `exact` one is held. Nothing is fitted."""
+    values, sigmas = [], (0.0, 0.0, 0.0) if rig == "exact" else ()
+    for seed in range(RUNS):
+        robot = replace(
+            simulate_robot(paths.flight, 30, seed, imu=MODELLED_IMU, cameras=[]), landmarks=None
+        )
+        recording = with_tracks(robot, paths.flight, SimulatedStereo(), seed)
+        parameters = Parameters().updated(SimulatedCamera().rough_rig(seed, *sigmas))
+        log = run_navigator(recording, parameters)
+        truth = from_the_start(recording.truth, log.states)
+        values.append(metrics.score(log.states, truth, log.covariances).nees)
+    print(
+        f"Pose NEES of odometry in {RUNS} simulated flights, {rig} rig: {np.mean(values):.2f} "
+        f"(0.5 to 2); runs {min(values):.2f} to {max(values):.2f}"
+    )
+
+
+def report_sparse_tags() -> None:
+    camera = SimulatedCamera(blackouts=tuple((start + 2, start + 20) for start in range(0, 80, 20)))
+    parameters = Parameters().updated(camera.exact_rig() | {"camera.frame": camera.frame_id})
+    errors = []
+    for seed in range(5):
+        robot = simulate_robot(
+            paths.flight, 80, seed, tags=HALL, imu=MODELLED_IMU, cameras=[camera]
+        )
+        both = with_tracks(robot, paths.flight, SimulatedStereo(), seed)
+        errors.append(100 * run_navigator(both, parameters).score(robot.truth).rmse["position"])
+    print(
+        f"Tags for 2 s in every 20, no alignment: {np.mean(errors):.1f} cm (at most 5); "
+        f"flights {min(errors):.1f} to {max(errors):.1f}"
     )
 
 
 def main(others: tuple[Path, ...] = ()) -> None:
     cv2.setNumThreads(1)
+    report_consistency("exact")
+    report_consistency("rough")
+    report_sparse_tags()
     clip = Path(os.environ.get("SE23_TEST_DATA", ""), "real/MH_01_stereo")
-    if not clip.exists():
-        raise SystemExit("set SE23_TEST_DATA to a folder with real/MH_01_stereo (docs/images.md)")
-    bare, tracking, with_tags = timed_in_turn(
-        lambda: bare_loop(clip),
-        lambda: deque(front_end(clip), 0),
-        lambda: deque(front_end(clip, Vision()), 0),
-        rounds=3,
-    )
-    report("Reading and tracking, over the bare loop", tracking, bare, "target 0.8")
-    report("The same with tags in the left image", with_tags, bare, "no target")
-    for sequence in (clip, *others):
+    if clip.exists():
+        report_cpu(clip)
+    else:
+        print("The real clip is left out: SE23_TEST_DATA has no real/MH_01_stereo.")
+    for sequence in (*[clip] * clip.exists(), *others):
+        report_offline(sequence)
         report_tracks(sequence)
+    if clip.exists() and find_spec("rclpy"):
+        report_live(clip)
 
 
 if __name__ == "__main__":

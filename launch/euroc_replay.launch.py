@@ -3,14 +3,21 @@
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    SetLaunchConfiguration,
+    Shutdown,
+)
 from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 # Each with its default and its description. Those of filter.launch.py apply too.
 ARGUMENTS = {
-    "dataset": (None, "An ASL folder or its zip, a bag, or `simulated`."),
+    "dataset": (None, "An ASL folder or its zip, `room.zip/NAME`, a bag, or `simulated`."),
     "config": ("paper", "`default`, `paper` or a parameter file."),
+    "images": ("false", "Play the images to se23_camera. The config is then `default`."),
     "truth": ("", "The ground truth, if it is apart: a table, an ASL folder or a bag's topic."),
     "features": ("", "The measurements, as a table. Without any, virtual ones are made."),
     "rate": ("1", "Times real time; `inf` is as fast as the filter answers."),
@@ -40,15 +47,30 @@ def at_home(text):
     return str(Path(text).expanduser()) if text.startswith("~") else text
 
 
+def for_images(context):
+    """The camera node, and a config that can use its tracks. With no map, it is odometry."""
+    given = context.launch_configurations
+    if not IfCondition(given["images"]).evaluate(context):
+        return []
+    settings = {"left_image_topic": "left/image_raw", "right_image_topic": "right/image_raw"}
+    if given["config"] == "paper":
+        settings["config"] = "default"
+    if not given.get("map_file"):
+        settings["rviz_frame"] = given.get("rviz_frame") or "odom"
+        settings["tag_family"] = given.get("tag_family") or "none"
+    return [SetLaunchConfiguration(name, value) for name, value in settings.items()]
+
+
 def replay(context):
     given = context.launch_configurations
     flags = [flag + at_home(given[name]) for name, flag in FLAGS.items() if given[name]]
-    loop, rviz = (IfCondition(given[name]).evaluate(context) for name in ("loop", "rviz"))
+    switches = ("loop", "rviz", "images")
+    loop, rviz, images = (IfCondition(given[name]).evaluate(context) for name in switches)
     node = Node(
         package="se23_filter",
         executable="se23_replay",
         namespace="/" + given["namespace"].strip("/"),
-        arguments=[at_home(given["dataset"]), *flags, *["--loop"] * loop],
+        arguments=[at_home(given["dataset"]), *flags, *["--loop"] * loop, *["--images"] * images],
         output="screen",
         on_exit=None if rviz else Shutdown(reason="the replay has ended"),
     )
@@ -61,4 +83,5 @@ def generate_launch_description():
         for name, (default, description) in ARGUMENTS.items()
     ]
     the_filter = IncludeLaunchDescription(str(Path(__file__).with_name("filter.launch.py")))
-    return LaunchDescription([*declared, the_filter, OpaqueFunction(function=replay)])
+    before, after = OpaqueFunction(function=for_images), OpaqueFunction(function=replay)
+    return LaunchDescription([*declared, before, the_filter, after])

@@ -17,6 +17,10 @@ ARGUMENTS = {
     "imu_topic": ("", "The IMU topic, if it is not `imu`."),
     "detector_topics": ("", "Detector topics, separated by commas."),
     "camera": ("false", "Start se23_camera too, with the config's `vision` parameters."),
+    "left_image_topic": ("", "The left or only camera's images. It starts se23_camera."),
+    "right_image_topic": ("", "The right camera's images."),
+    "tag_family": ("", "The tags that se23_camera detects, such as `36h11`, or `none`."),
+    "rviz_frame": ("", "RViz's fixed frame: `odom` where there is no map."),
     "namespace": ("", "The namespace of the nodes and their topics."),
     "use_sim_time": ("false", "Follow /clock."),
     "rviz": ("false", "Start RViz."),
@@ -33,6 +37,12 @@ def nodes(context):
         "topics.imu": given["imu_topic"],
         "topics.detectors": given["detector_topics"].replace(",", " ").split(),
     }
+    vision = {
+        "vision.left_topic": given["left_image_topic"],
+        "vision.right_topic": given["right_image_topic"],
+        "vision.tag_family": given["tag_family"],
+    }
+    fixed_frame = ["--fixed-frame", given["rviz_frame"]] if given["rviz_frame"] else []
     clock = {"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)}
     namespace = "/" + given["namespace"].strip("/")
     share = Path(FindPackageShare("se23_filter").perform(context))
@@ -42,7 +52,7 @@ def nodes(context):
             package="rviz2",
             executable="rviz2",
             namespace=namespace,
-            arguments=["--display-config", str(share / "config/se23.rviz")],
+            arguments=["--display-config", str(share / "config/se23.rviz"), *fixed_frame],
             parameters=[clock],
             condition=IfCondition(given["rviz"]),
         ),
@@ -59,9 +69,9 @@ def nodes(context):
             executable="se23_camera",
             name="se23_camera",
             namespace=namespace,
-            parameters=[config, clock],
+            parameters=[config, clock | {key: value for key, value in vision.items() if value}],
             output="screen",
-            condition=IfCondition(given["camera"]),
+            condition=IfCondition("true" if given["left_image_topic"] else given["camera"]),
         ),
     ]
 

@@ -18,7 +18,7 @@ from se23_filter.formats.calibration import listed_cameras, with_saved_calibrati
 from se23_filter.formats.parameter_files import load_parameters
 from se23_filter.formats.recordings import open_recording
 from se23_filter.simulation import flight
-from se23_filter.simulation.arguments import add_parameter_arguments
+from se23_filter.simulation.arguments import add_parameter_arguments, with_its_images
 from se23_filter.simulation.source import load_source
 
 INTERVAL_NS = 1_000_000_000  # of the recording, between diagnoses, as in the node
@@ -55,9 +55,14 @@ class Examination:
 def add_arguments(parser: ArgumentParser) -> None:
     """No ground truth or virtual landmarks: they would hide what the recording lacks."""
     add = parser.add_argument
-    add("recording", metavar="RECORDING", help="a bag, an ASL folder or its zip, or `simulated`")
+    recording = (
+        "a bag, an ASL folder or its zip, one sequence of a EuRoC download such as "
+        "machine_hall.zip/MH_01_easy, or `simulated`"
+    )
+    add("recording", metavar="RECORDING", help=recording)
     add("--landmarks", metavar="FILE", type=Path, help="the map, in place of `map_file`")
     add("--features", metavar="FILE", type=Path, help="the measurements, as a table")
+    add("--images", action="store_true", help="check the recording's own images too")
     add_parameter_arguments(parser)
 
 
@@ -69,8 +74,17 @@ def run(arguments: Namespace) -> int:
         recording = load_source(flight.NAME, parameters, **files)
     else:
         recording = open_recording(Path(arguments.recording), parameters, **files)
+    if arguments.images:
+        recording, parameters = with_its_images(
+            arguments.recording, recording, parameters, "usable"
+        )
     with show_progress("checking", recording.sample_count) as advance:
         examination = examine(recording, parameters, advance)
+    if arguments.images:
+        from se23_filter.formats.images.recording import log_of  # late, because it loads OpenCV
+
+        of_images = {finding.code: finding for _, finding in log_of(recording).findings()}
+        examination.findings = of_images | examination.findings
     print(f"{recording.name}: {examination.seconds:.1f} s")
     print(*_figures(examination.statuses), *_findings(examination), sep="\n")
     return 0

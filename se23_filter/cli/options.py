@@ -17,7 +17,7 @@ from se23_filter.simulation.arguments import add_parameter_arguments, add_record
 
 NO_FEATURES = (
     "It has no features: give --features, name a bag's detector with --set topics.detectors=TOPIC, "
-    "or give --truth to make virtual ones from."
+    "use its --images, or give --truth to make virtual ones from."
 )
 
 
@@ -33,7 +33,7 @@ def run_filter(
 ) -> Outcome:
     """Run one config, after making sure that the named files may be written afterwards."""
     with _kept_warnings() as warnings:
-        recording, parameters = load(arguments, config)
+        recording, parameters = load(arguments, config, "usable")
         parameters = with_saved_calibration(parameters)
         if parameters.calibration.load:
             saved = Path(parameters.calibration.file).expanduser()
@@ -42,7 +42,18 @@ def run_filter(
         task = printable(f"{recording.name}, {config or 'default'}")
         with show_progress(task, recording.sample_count) as advance:
             log = run_navigator(recording, parameters, advance, detailed=detailed)
-    return Outcome(recording, parameters, log, warnings)
+    if not arguments.images:
+        return Outcome(recording, parameters, log, warnings)
+    from se23_filter.formats.images.recording import log_of  # late, because it loads OpenCV
+
+    images = log_of(recording)
+    kept = [
+        (t, f) for t, f in log.findings if not (f.code == "coasting" and images.is_just_after(t))
+    ]
+    log = replace(log, findings=[*images.findings(), *kept])
+    return Outcome(
+        recording, parameters, log, warnings, picture=images.picture() if detailed else None
+    )
 
 
 def never_initialised(outcome: Outcome) -> InputError:

@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> int:
         arguments.set = [*arguments.set, f"map.tag_size={arguments.tag_size}"]
     folder: Path = arguments.out
     with _kept_warnings() as warnings:
-        recording, parameters = load(arguments, arguments.config)
+        recording, parameters = load(arguments, arguments.config, "tags")
         parameters, sources = with_saved_calibration(parameters), recording.sources
         if parameters.calibration.load:
             sources += (Path(parameters.calibration.file).expanduser(),)

@@ -195,9 +195,7 @@ class Navigator:
             self._odometry_interval = interval
             self._dispatcher.submit(reading, self._timeline)
 
-    def add(
-        self, item: Input | Tracks | CameraCalibration | Odometry | MovingTransform
-    ) -> Estimate | None:
+    def add(self, item: Input | CameraCalibration | Odometry | MovingTransform) -> Estimate | None:
         """Takes any kind of input, as a recording yields them."""
         if isinstance(item, ImuSample):
             stamp_ns, gyro, accel, frame_id = item

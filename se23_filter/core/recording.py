@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
 
-from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Odometry, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Odometry, Tracks, Transform
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.trajectory import Trajectory
 
-Input = ImuSample | Frame | Odometry | Transform | MovingTransform | LandmarkMap
+Input = ImuSample | Frame | Tracks | Odometry | Transform | MovingTransform | LandmarkMap
 Event = tuple[int, Input]  # with its time of arrival in ns
 
 

@@ -78,11 +78,12 @@ def score(
     truth: Trajectory,
     covariances: Covariances | None = None,
     start_ns: int | None = None,
+    scored_from_ns: int | None = None,
 ) -> Score | None:
     """None if the two share no time.
 
     The clock starts once both the truth and the recording have begun. `start_ns` is the
-    recording's start, by default the first estimate's stamp.
+    recording's start, by default the first estimate's stamp. `scored_from_ns` replaces the warm-up.
     """
     found = errors(estimated, truth)
     if not len(found.rows):
@@ -92,6 +93,8 @@ def score(
     seconds = (found.stamps_ns - origin_ns) / 1e9
     last = float(seconds.max())
     scored_from = WARM_UP if last >= SHORT_RECORDING else min(last / 2, last)
+    if scored_from_ns is not None:
+        scored_from = min((scored_from_ns - origin_ns) / 1e9, last)
     scored = seconds >= scored_from
     norms = found.norms()
     return Score(

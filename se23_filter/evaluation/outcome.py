@@ -11,6 +11,7 @@ from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.core.status import Finding, Mode
+from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
 from se23_filter.evaluation import cameras, metrics
 from se23_filter.evaluation.metrics import UNITS, Errors, Score
@@ -26,6 +27,12 @@ class Outcome:
     log: RunLog
     warnings: Sequence[str] = ()
     true_cameras: Mapping[str, CameraCalibration] = field(default_factory=dict)  # if simulated
+    picture: bytes | None = None  # a JPEG of one camera frame, with what was measured in it
+
+    @cached_property
+    def truth(self) -> Trajectory | None:
+        """The recording's, aligned with the states if they are odometry."""
+        return self.log.in_own_frame(self.recording.truth)
 
     @cached_property
     def score(self) -> Score | None:
@@ -35,7 +42,7 @@ class Outcome:
     @cached_property
     def errors(self) -> Errors | None:
         """The errors over time, where there is a score."""
-        truth = self.recording.truth
+        truth = self.truth
         return metrics.errors(self.log.states, truth) if self.score and truth else None
 
     def seconds(self, stamps_ns: Stamps) -> Array:
@@ -60,13 +67,15 @@ class Outcome:
     def headline(self) -> str:
         """What ran, and how it is scored."""
         if self.score:
-            scoring = f"RMSE from {self.score.scored_from:.1f} s on, with no alignment"
+            how = "after one rigid alignment" if self.log.is_odometry else "with no alignment"
+            scoring = f"RMSE from {self.score.scored_from:.1f} s on, {how}"
         elif self.recording.truth is None:
             scoring = "no ground truth, so no errors"
         else:
             scoring = "the ground truth covers none of that time, so no errors"
         extent = f"{len(self.log.states):,} states over {self.duration:.1f} s"
-        return f"{self.parameters.estimator}, {extent}; {scoring}"
+        kind = "stereo odometry" if self.log.is_odometry else self.parameters.estimator
+        return f"{kind}, {extent}; {scoring}"
 
     def figures(self) -> list[tuple[str, str]]:
         """The results that matter most, as titles and values."""
@@ -75,17 +84,19 @@ class Outcome:
             for name, error in score.rmse.items():
                 rows.append((f"{label(name)} error", f"{number(error)} {UNITS[name]}"))
             settled = "never" if score.settling_time is None else f"{score.settling_time:.2f} s"
-            rows.append(("settled after", settled))
+            rows += [] if self.log.is_odometry else [("settled after", settled)]
             if score.nees is not None:
                 rows.append(("pose NEES / dof", number(score.nees)))
         if shares := self.log.mode_shares():
             rows.append(("tracking", f"{100 * shares.get(Mode.TRACKING, 0):.1f} %"))
-        if self.log.status:
-            used, rejected = (
-                self.log.status.counts[f"landmarks_{k}"] for k in ("used", "rejected")
-            )
-            rows.append(("landmarks rejected", f"{100 * rejected / max(used + rejected, 1):.1f} %"))
-        if self.log.tilt is not None:
+        if status := self.log.status:
+            kinds = ["landmarks"] * (not self.log.is_odometry)
+            for kind in kinds + ["features"] * bool(status.counts["pairs"]):
+                used, rejected = (status.counts[f"{kind}_{k}"] for k in ("used", "rejected"))
+                rows.append(
+                    (f"{kind} rejected", f"{100 * rejected / max(used + rejected, 1):.1f} %")
+                )
+        if self.log.tilt is not None and not self.log.is_odometry:
             rows.append(("map tilt", f"{math.degrees(self.log.tilt):.2f} deg"))
         return rows
 
@@ -105,6 +116,7 @@ class Outcome:
             "states": len(log.states),
             "duration_s": self.duration,
             "rmse": {name: _finite(score.rmse.get(name) if score else None) for name in UNITS},
+            "aligned": bool(score and log.is_odometry),
             "scored_from_s": score and score.scored_from,
             "settling_time_s": score and score.settling_time,
             "pose_nees": _finite(score.nees if score else None),

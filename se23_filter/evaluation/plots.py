@@ -27,7 +27,7 @@ def flight(outcome: Outcome) -> Figure:
     """The paper's figure: the scene, and beside it the errors or, with no truth, the state."""
     figure = drawing.new_figure(6)
     states, recording = outcome.log.states, outcome.recording
-    draw_scene(figure, states, recording.truth, recording.landmarks)
+    draw_scene(figure, states, outcome.truth, recording.landmarks)
     seconds, series = course(outcome)
     for [axes], title in zip(
         drawing.time_grid(figure, len(series), left=SCENE_WIDTH), series, strict=True
@@ -103,6 +103,10 @@ def _band_rows(outcome: Outcome) -> Iterator[tuple[str, Array, Array | None]]:
     log, errors = outcome.log, outcome.errors
     assert log.covariances
     vectors = errors.vectors if errors else {}
+    if log.is_odometry:  # the pose's sigmas count from the start, and aligned errors do not
+        vectors = {
+            name: rows for name, rows in vectors.items() if name not in ("attitude", "position")
+        }
     pose = np.sqrt(log.covariances.poses.diagonal(axis1=1, axis2=2))
     yield "attitude", np.degrees(pose[:, 3:]), vectors.get("attitude")
     yield "position", pose[:, :3], vectors.get("position")
@@ -114,7 +118,7 @@ def _band_rows(outcome: Outcome) -> Iterator[tuple[str, Array, Array | None]]:
 
 def _twist_errors(outcome: Outcome) -> Array | None:
     """R^T V - R_est^T V_est: the twist's covariance is of the velocity in the body frame."""
-    errors, truth, states = outcome.errors, outcome.recording.truth, outcome.log.states
+    errors, truth, states = outcome.errors, outcome.truth, outcome.log.states
     if not errors or not truth or states.velocities is None or truth.velocities is None:
         return None
 
@@ -164,6 +168,10 @@ def timeline(outcome: Outcome) -> Figure | None:
         return None
     seconds = outcome.seconds(log.states.stamps_ns)
     span = min(seconds.min(), 0), seconds.max() + 1e-3
+    if log.is_odometry:  # which has neither landmarks nor a map
+        figure = drawing.new_figure(1.2)
+        _draw_modes(drawing.time_grid(figure, 1)[0, 0], seconds, log.modes)
+        return figure
     heights = (1, 5) if log.tilt is None else (1, 5, 4)
     figure = drawing.new_figure(0.9 + 0.3 * sum(heights))
     panels = drawing.time_grid(figure, len(heights), heights=heights)[:, 0]
@@ -215,7 +223,7 @@ def _draw_modes(axes: Any, seconds: Array, modes: list[tuple[int, Mode]]) -> Non
 
 def biases(outcome: Outcome) -> Figure | None:
     """Both estimates, and the truth's where it has them."""
-    states, truth = outcome.log.states, outcome.recording.truth
+    states, truth = outcome.log.states, outcome.truth
     if states.gyro_biases is None or states.accel_biases is None:
         return None
     true = truth.at(states.stamps_ns) if truth else None

@@ -63,6 +63,18 @@ _FIGURES = (
     (plots.timeline, "Mode and landmarks", "What the filter was doing, and what it had to go on."),
     (plots.biases, "Biases", "As estimated. Dotted lines are the ground truth's, if it has any."),
 )
+_OF_ODOMETRY = {
+    "Flight": (
+        "Flight",
+        "The path from its own start. A ground truth is moved onto it by one rigid alignment.",
+    ),
+    "Uncertainty": (
+        "Uncertainty",
+        "Three of the filter's own standard deviations. Those of attitude and position count from "
+        "the start, so aligned errors are not drawn in them. Velocity is on the body's axes.",
+    ),
+    "Mode and landmarks": ("Mode", "What the filter was doing."),
+}
 
 
 def render(outcome: Outcome) -> str:
@@ -74,6 +86,7 @@ def render(outcome: Outcome) -> str:
         f"<title>{name} - se23_filter</title>",
         f"<main><h1>{name}</h1><p>{_text(outcome.headline())}</p><dl>{''.join(cards)}</dl>",
         *_findings(outcome),
+        *_picture(outcome),
         *_figures(outcome),
         *_cameras(outcome),
         *_counts(outcome),
@@ -97,8 +110,21 @@ def _findings(outcome: Outcome) -> Iterator[str]:
         yield f'<section class="warning"><h2>Findings</h2><ul>{"".join(items)}</ul></section>'
 
 
+def _picture(outcome: Outcome) -> Iterator[str]:
+    if outcome.picture:
+        data = base64.b64encode(outcome.picture).decode()
+        caption = (
+            "One camera frame. Green features are matched across the pair, with a line to where "
+            "the right image has them; orange ones are tracked in the left image alone. Tags are "
+            "outlined."
+        )
+        yield _section("Images", caption, f'<img alt="Images" src="data:image/jpeg;base64,{data}">')
+
+
 def _figures(outcome: Outcome) -> Iterator[str]:
     for plot, title, caption in _FIGURES:
+        if outcome.log.is_odometry:
+            title, caption = _OF_ODOMETRY.get(title, (title, caption))
         if (figure := plot(outcome)) is not None:
             picture = base64.b64encode(drawing.encoded(figure, "svg")).decode()
             image = f'<img alt="{title}" src="data:image/svg+xml;base64,{picture}">'

@@ -8,6 +8,7 @@ from se23_filter.core.status import Finding, Mode, Status
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
 from se23_filter.evaluation import metrics
+from se23_filter.evaluation.alignment import aligned
 from se23_filter.evaluation.metrics import Covariances, Score
 
 
@@ -47,11 +48,23 @@ class RunLog:
     tilt: float | None = None  # rad, at the end; None where it is not estimated
     details: Details | None = None
     calibration: dict[str, CameraCalibration] = field(default_factory=dict)  # at the end
+    is_odometry: bool = False  # with no map, the states have their own origin and heading
+
+    def in_own_frame(self, truth: Trajectory | None) -> Trajectory | None:
+        """The truth as the states are compared with it: aligned, if they are odometry."""
+        return aligned(truth, self.states) if truth and self.is_odometry else truth
 
     def score(self, truth: Trajectory | None) -> Score | None:
-        """None without a truth, or if the two share no time."""
-        if truth is None:
+        """None without a truth, or if the two share no time.
+
+        Odometry is scored from when it tracks. Its covariance is not that of aligned errors.
+        """
+        if (truth := self.in_own_frame(truth)) is None:
             return None
+        if self.is_odometry and self.states:
+            row = next((row for row, mode in self.modes if mode is Mode.TRACKING), 0)
+            first_ns = int(self.states.stamps_ns[row])
+            return metrics.score(self.states, truth, None, self.start_ns, first_ns)
         return metrics.score(self.states, truth, self.covariances, self.start_ns)
 
     def mode_shares(self) -> dict[Mode, float]:

@@ -89,4 +89,5 @@ def run_navigator(
         last.tilt if last and last.tilt else None,
         collector.report_details() if detailed else None,
         last.calibration if last else {},
+        navigator.is_odometry,
     )

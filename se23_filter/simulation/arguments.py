@@ -3,12 +3,20 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
+from se23_filter.core.errors import InputError
+from se23_filter.core.inputs import Frame
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.formats.parameter_files import find_config, load_parameters
+from se23_filter.formats.recordings import open_recording
+from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
 from se23_filter.simulation.source import load_source
+
+# `usable` leaves out tags where there is no map for them, as they cost more than all the rest.
+Wanted = Literal["all", "usable", "tags"]
 
 
 def add_recording_arguments(parser: ArgumentParser) -> None:
@@ -27,6 +35,11 @@ def add_recording_arguments(parser: ArgumentParser) -> None:
         help="a table of measurements: landmark positions, tag poses or tag corners",
     )
     add("--truth", metavar="SOURCE", help="ground truth: a table, an ASL folder or a bag's topic")
+    add(
+        "--images",
+        action="store_true",
+        help="use the recording's own images; with no map, the result is odometry",
+    )
 
     purpose = "Made from the ground truth where a recording has no features."
     virtual = parser.add_argument_group("virtual landmarks", purpose)
@@ -57,20 +70,56 @@ def add_parameter_arguments(parser: ArgumentParser, *, several: bool = False) ->
     )
 
 
-def load(arguments: Namespace, config: str | None) -> tuple[Recording, Parameters]:
-    """The recording that the arguments name, and the parameters of that config."""
+def load(
+    arguments: Namespace, config: str | None, wanted: Wanted = "all"
+) -> tuple[Recording, Parameters]:
+    """The recording that the arguments name, and the parameters of that config.
+
+    `wanted` says what to look for in images, if they are asked for.
+    """
     parameters = load_parameters(config, arguments.set)
     virtual = VirtualLandmarks(
         arguments.seed, arguments.virtual_count, arguments.virtual_noise, arguments.virtual_rate
     )
-    recording = load_source(
-        arguments.recording,
-        parameters,
-        landmarks=arguments.landmarks,
-        features=arguments.features,
-        truth=arguments.truth,
-        virtual=virtual,
-    )
+    files = {name: getattr(arguments, name) for name in ("landmarks", "features", "truth")}
+    if not arguments.images:
+        recording = load_source(arguments.recording, parameters, virtual=virtual, **files)
+    elif arguments.recording == flight.NAME:
+        raise InputError("the simulated flight has no images")
+    else:
+        recording = open_recording(arguments.recording, parameters, **files)
+        recording, parameters = with_its_images(arguments.recording, recording, parameters, wanted)
     if config:
         recording = replace(recording, sources=(*recording.sources, find_config(config)))
     return recording, parameters
+
+
+def with_its_images(
+    path: str, recording: Recording, parameters: Parameters, wanted: Wanted
+) -> tuple[Recording, Parameters]:
+    """The recording with what its images show, and the parameters with their time offset."""
+    try:
+        import cv2  # late: it is slow to load, or absent
+    except ImportError:
+        advice = "apt install python3-opencv, or pip install opencv-python-headless"
+        raise InputError(f"images need OpenCV: {advice}") from None
+    from se23_filter.formats.images.recording import open_images, with_images
+
+    cv2.setNumThreads(1)  # its threads cost more CPU time than they save waiting
+    source = open_images(path, parameters.vision)
+    if source.time_offset and not parameters.camera.time_offset:
+        parameters = parameters.updated({"camera.time_offset": source.time_offset})
+    settings: dict[str, object] = {}
+    if wanted == "tags":
+        settings["vision.features"] = 0
+    elif wanted == "usable" and recording.landmarks is None:
+        if source.cameras.right_in_left is None:
+            raise InputError(f"{path} has one camera, so it needs a map of tags: give --landmarks")
+        settings["vision.tag_family"] = "none"
+    if _has_detections(recording) and source.cameras.right_in_left and wanted != "tags":
+        settings["vision.tag_family"] = "none"  # or each tag would be fused twice
+    return with_images(recording, source, parameters.updated(settings)), parameters
+
+
+def _has_detections(recording: Recording) -> bool:
+    return recording.has_frames and any(type(item) is Frame for _, item in recording.events())

@@ -14,6 +14,7 @@ from se23_filter.ros.replay.__main__ import Parser
 FILES = ("filter", "euroc_replay", "demo")  # each includes the one before
 TREES = {name: ast.parse((ROOT / f"launch/{name}.launch.py").read_text()) for name in FILES}
 RVIZ_TYPES = {
+    "Image": "sensor_msgs/msg/Image",
     "MarkerArray": "visualization_msgs/msg/MarkerArray",
     "Odometry": "nav_msgs/msg/Odometry",
     "Path": "nav_msgs/msg/Path",
@@ -59,7 +60,7 @@ def test_the_files_and_arguments_exist(file):
 
 
 def test_the_parameters_exist():
-    names = {key.value for key in assigned("filter", "parameters").keys}
+    names = {k.value for name in ("parameters", "vision") for k in assigned("filter", name).keys}
     assert "map_file" in names
     assert names <= set(Parameters().flat())
 
@@ -93,6 +94,7 @@ def test_rviz_shows_topics_that_the_running_nodes_have(peer, domain):
         )
 
     peer.start({})
-    with Process(["-m", "se23_filter.ros.replay", "simulated", "--rate=0.01"], domain):
+    replay = ["-m", "se23_filter.ros.replay", "simulated", "--rate=0.01"]
+    with Process(replay, domain), Process(["-m", "se23_filter.ros.camera"], domain):
         for entry in entries:
             peer.wait(lambda entry=entry: is_served(entry), entry["Topic"]["Value"])

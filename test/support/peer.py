@@ -16,11 +16,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, PointCloud2
 
-from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Tracks, Transform
 from se23_filter.core.inputs import Odometry as OdometryReading
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.formats.messages.clouds import frame_layout, landmarks_layout
 from se23_filter.formats.messages.common import stamp_ns
+from se23_filter.formats.messages.tracks import tracks_layout
 from se23_filter.ros import messages
 from se23_filter.ros.replay.topics import cloud
 from se23_filter.ros.spinning import make_executor
@@ -191,6 +192,8 @@ def _as_message(item):
         return "imu", imu_bytes(item)
     if isinstance(item, Frame | LandmarkMap):
         return "features" if isinstance(item, Frame) else "landmarks", cloud_message(item)
+    if isinstance(item, Tracks):
+        return "tracks", cloud(tracks_layout(item), item.frame_id, item.stamp_ns)
     if isinstance(item, Transform):
         return "/tf_static", tf_message(0, item)
     if isinstance(item, OdometryReading):

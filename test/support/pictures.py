@@ -4,6 +4,7 @@ from functools import cache
 
 import cv2
 import numpy as np
+import yaml
 
 from se23_filter.core.geometry.lens import Intrinsics
 from se23_filter.core.geometry.pose import IDENTITY, Pose
@@ -113,3 +114,27 @@ def camera_info(side, stereo=True):
     r, p = cv2.stereoRectify(*parts)[side:4:2] if stereo else (np.eye(3), ks[side] @ np.eye(3, 4))
     matrices = {"d": ds[side], "k": ks[side].ravel(), "r": r.ravel(), "p": p.ravel()}
     return {"height": 240, "width": 320, "distortion_model": "plumb_bob", **matrices}
+
+
+def write_sequence(folder, count, edit=lambda index, left, right: (left, right)):
+    """An ASL folder of a rig that stands before the wall. `edit` may spoil each pair."""
+    root, left_in_imu = folder / "mav0", pose((0.1, 0, 0), np.multiply((-1, 1, -1), 1.2092))
+    stamps = range(START_NS - 4 * PERIOD_NS, START_NS + count * PERIOD_NS, PERIOD_NS // 10)
+    random = np.random.default_rng(0)
+    (root / "imu0").mkdir(parents=True)
+    readings = random.normal((0, 0, 0, 0, 0, 9.81), np.repeat([0.002, 0.02], 3), (len(stamps), 6))
+    rows = (",".join(map(str, [t, *row])) for t, row in zip(stamps, readings, strict=True))
+    (root / "imu0/data.csv").write_text("\n".join(rows))
+    pairs = [edit(index, *pair(0, TAG)[1:3]) for index in range(count)]
+    for side, (name, camera) in enumerate(camchain().items()):
+        (root / name / "data").mkdir(parents=True)
+        placed = left_in_imu @ CAMERAS.right_in_left if side else left_in_imu
+        camera["T_BS"] = {"data": matrix(placed).ravel().tolist()}
+        camera["distortion_coefficients"] = camera.pop("distortion_coeffs")
+        (root / name / "sensor.yaml").write_text(yaml.safe_dump(camera))
+        shown = {i: both[side] for i, both in enumerate(pairs) if both[side] is not None}
+        for index, image in shown.items():
+            cv2.imwrite(str(root / name / f"data/{index}.png"), image)
+        listed = (f"{START_NS + index * PERIOD_NS},{index}.png\n" for index in shown)
+        (root / name / "data.csv").write_text("".join(listed))
+    return folder

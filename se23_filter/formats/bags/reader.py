@@ -27,6 +27,7 @@ from se23_filter.formats.messages.frame_tree import FrameTree, read_links
 from se23_filter.formats.messages.frames import FrameReader
 from se23_filter.formats.messages.lenses import ADVICE, Lenses, NoIntrinsicsError
 from se23_filter.formats.messages.px4 import SENSOR_COMBINED, read_sensor_combined
+from se23_filter.formats.messages.tracks import is_tracks, read_tracks
 
 __all__ = ["is_bag", "open_bag"]
 
@@ -71,6 +72,7 @@ def open_bag(
         raise InputError(f"{path} has tag corners, but {bag.lacks_intrinsics}. {ADVICE}")
     if with_frames and not has_frames:
         bag.suggest_detectors()
+    has_frames = has_frames or any(bag.read_all(roles.tracks, _tracks))
     folder = path.parent if path.name == files.METADATA else path
     return Recording(
         name=folder.resolve().name,
@@ -102,7 +104,7 @@ class _Bag:
         roles, landmarks, first_map = self._roles, self.landmarks, True
         reader = self._frame_reader()
         tree = FrameTree(self._parameters.frames)
-        measurements = [*roles.detectors, *roles.tf, *roles.odometry]
+        measurements = [*roles.detectors, *roles.tf, *roles.odometry, *roles.tracks]
         groups = roles.mountings, roles.landmarks, roles.camera_infos, measurements, roles.imu
         for arrival_ns, topic, data in self._store.messages(*groups):
             if topic in roles.imu:
@@ -164,6 +166,8 @@ class _Bag:
         """/tf can bring odometry, joints and tags at once."""
         if topic in self._roles.odometry:
             return [tree.read_odometry(message)]
+        if topic in self._roles.tracks:
+            return _tracks(message)
         items: list[Input] = []
         if topic in self._roles.tf:
             links = read_links(message, landmarks, lambda error: self._warn(topic, str(error)))
@@ -198,6 +202,11 @@ class _Bag:
         if cause not in warned and len(warned) < _WARNINGS_A_TOPIC:
             warned.add(cause)
             logger.warning("%s: skipping bad data on %s: %s", self._path, topic.name, cause)
+
+
+def _tracks(cloud: Message) -> list[Input]:
+    """Other nodes too call a topic `tracks`."""
+    return [read_tracks(cloud)] if is_tracks(cloud) else []
 
 
 def _has_tags(topic: Topic, landmarks: LandmarkMap | None, message: Message) -> bool:

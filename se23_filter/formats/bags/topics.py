@@ -34,12 +34,13 @@ class Roles:
     camera_infos: list[Topic]
     tf: list[Topic]
     odometry: list[Topic]  # where there is one, it takes the place of the odometry on /tf
+    tracks: list[Topic]
 
 
 def may_be_used(topic: Topic, parameters: Parameters, truth_topic: str | None) -> bool:
     """Decided before the other topics are known. Never true of images or a lidar's clouds."""
     if topic.type == CLOUD:
-        names = ("features", "landmarks", *parameters.topics.detector_topics)
+        names = ("features", "landmarks", "tracks", *parameters.topics.detector_topics)
         return any(_is_called(topic, name) for name in names)
     if topic.type in POSE_TYPES:
         names = truth_topic or TRUTH_TOPIC, parameters.topics.odometry
@@ -75,7 +76,9 @@ def assign_roles(
 
     mountings = find("tf_static", TF)
     landmarks = [topic for topic in find("landmarks", CLOUD) if topic not in detectors]
-    others = [t for t in kept if t.type in ADAPTERS and t not in mountings + landmarks + detectors]
+    tracks = [topic for topic in find("tracks", CLOUD) if topic not in detectors]
+    taken = mountings + landmarks + detectors + tracks
+    others = [topic for topic in kept if topic.type in ADAPTERS and topic not in taken]
     infos = [topic for topic in kept if topic.type == CAMERA_INFO]
     if names := parameters.topics.camera_info_topics:
         infos = [topic for name in names for topic in find(name, CAMERA_INFO)]
@@ -87,7 +90,7 @@ def assign_roles(
         logger.warning("the bag has no Odometry on %s: using any odometry on /tf", name)
     if set(odometry) & set(truth):
         raise InputError(f"{name} cannot be both the ground truth and topics.odometry")
-    return Roles(mountings, landmarks, detectors, imu, truth, others, infos, tf, odometry)
+    return Roles(mountings, landmarks, detectors, imu, truth, others, infos, tf, odometry, tracks)
 
 
 def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:

@@ -24,7 +24,7 @@ from rosbags.rosbag2 import Writer
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.unrolled import conjugate, rotate
-from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Odometry, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Odometry, Tracks, Transform
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters.node import Frames
 from se23_filter.core.recording import Event, Recording
@@ -35,6 +35,7 @@ from se23_filter.formats.bags.topics import TRUTH_TOPIC
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
 from se23_filter.formats.messages.common import Message
 from se23_filter.formats.messages.frame_tree import FrameTree
+from se23_filter.formats.messages.tracks import tracks_layout
 from se23_filter.formats.output import new_folder
 
 # Version 9 writes QoS in a form that Humble cannot parse, and Humble has no MCAP by default.
@@ -104,6 +105,9 @@ def _inputs(recording: Recording, frames: Frames) -> Iterator[Entry]:
             elif isinstance(item, Frame):
                 header = _header(item.stamp_ns, item.frame_id)
                 yield arrival_ns, "/features", _cloud(header, frame_layout(item))
+            elif isinstance(item, Tracks):
+                header = _header(item.stamp_ns, item.frame_id)
+                yield arrival_ns, "/tracks", _cloud(header, tracks_layout(item))
             elif isinstance(item, LandmarkMap):
                 header = _header(arrival_ns, frames.map)
                 yield arrival_ns, "/landmarks", _cloud(header, landmarks_layout(item))

@@ -27,6 +27,8 @@ from se23_filter.vision.drawing import draw
 from se23_filter.vision.front_end import FrontEnd, Measurements
 from se23_filter.vision.images import SIDES, ImagePair
 
+_RUN_ON_NS = 2_000_000_000
+
 
 def open_images(path: str | Path, vision: Vision) -> ImageSource:
     """The images of an ASL folder or zip, or of a bag."""
@@ -72,6 +74,12 @@ def with_images(
     return ImageRecording(**{**vars(recording), **changes})
 
 
+def log_of(recording: Recording) -> "ImageLog":
+    """Of a recording that came from `with_images`."""
+    assert isinstance(recording, ImageRecording)
+    return recording.images
+
+
 class ImageLog:
     """What the latest pass through the events has seen of the images."""
 
@@ -80,6 +88,7 @@ class ImageLog:
         self._offset_ns = round(parameters.camera.time_offset / NANOSECOND)
         self._front_end = FrontEnd(source.cameras, parameters.vision)  # now, to refuse early
         self._used = False
+        self._last_ns: int | None = None
         self.example: Measurements | None = None  # with the most tags, and then matches
 
     def events(self) -> Iterator[Event]:
@@ -95,6 +104,10 @@ class ImageLog:
         found = self._front_end.health
         return [(found.last_ns[each.code] + self._offset_ns, each) for each in found.summary()]
 
+    def is_just_after(self, stamp_ns: int) -> bool:
+        """Whether only the IMU ran on for a moment then, as it does when a recorder stops."""
+        return self._last_ns is not None and 0 < stamp_ns - self._last_ns < _RUN_ON_NS
+
     def picture(self) -> bytes | None:
         """The example with its measurements, as JPEG."""
         if self.example is None:
@@ -109,11 +122,12 @@ class ImageLog:
         self._used, best = True, (-1, -1)
         for measured in map(self._front_end.process, self.source.pairs()):
             pair, tracks, tags = measured
+            self._last_ns = pair.stamp_ns + self._offset_ns
             matches = int(np.isfinite(tracks.right[:, 0]).sum()) if tracks else 0
             if (score := (sum(len(frame.ids) for frame in tags), matches)) > best:
                 self.example, best = measured, score
             for item in filter(None, [*tags, tracks]):
-                yield pair.stamp_ns + self._offset_ns, cast(Input, item)
+                yield pair.stamp_ns + self._offset_ns, item
 
     def _mounted(self) -> Iterator[Event]:
         """The mountings go before the first IMU sample, which names the frame that they are in."""

@@ -36,7 +36,8 @@ def px4_message(name: str) -> Any:
 
 class Autopilot:
     def __init__(self, node: Node, parameters: Parameters) -> None:
-        self._output, frames = parameters.output, parameters.frames
+        self._output, self._base_frame = parameters.output, parameters.frames.base
+        self.set_frame(parameters.frames.map)
         self._rate_limit = RateLimit(_RATE)
         self._is_sending = False
         self._obstacle: str | None = None  # to sending now
@@ -46,8 +47,10 @@ class Autopilot:
             topic = "fmu/in/vehicle_visual_odometry"
             self._publisher = node.create_publisher(self._px4_type, topic, _PX4_QOS)
         else:
-            self._encode = Encoder(partial(messages.odometry, frames.map, frames.base), 85)
             self._publisher = node.create_publisher(Odometry, "mavros/odometry/out", 10)
+
+    def set_frame(self, frame_id: str) -> None:
+        self._encode = Encoder(partial(messages.odometry, frame_id, self._base_frame), 85)
 
     @property
     def state(self) -> str:

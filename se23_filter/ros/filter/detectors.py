@@ -54,7 +54,8 @@ class Detectors:
             for name in self._expected
             if name in self._unusable or self._heartbeats[name].silent
         ]
-        if not self._expected and all(beat.silent for beat in self._heartbeats.values()):
+        needs_tags = not (self._expected or self._navigator.is_odometry)
+        if needs_tags and all(beat.silent for beat in self._heartbeats.values()):
             message = f"Nothing arrives on {self._features}, and no tag on {self._tf}."
             advice = "Show the camera a tag, or name the detector's topic in topics.detectors."
             found.append(Finding(f"silent {self._features}", message, advice))

@@ -6,7 +6,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.types import Vector
+from se23_filter.core.types import Array, Vector
 from se23_filter.core.update import Update
 from se23_filter.ros import messages
 
@@ -46,6 +46,15 @@ def ray_marker(frame_id: str, update: Update) -> Marker:
         rays.points += [sensor, messages.point(end)]
         rays.colors += [ACCEPTED if accepted else REJECTED] * 2
     return rays
+
+
+def feature_marker(frame_id: str, positions: Array) -> Marker:
+    """The stereo features that the filter holds."""
+    points = _marker(frame_id, "features", Marker.SPHERE_LIST)
+    points.scale.x = points.scale.y = points.scale.z = 0.05
+    points.color, points.lifetime = ACCEPTED, _RAY_LIFETIME
+    points.points = [messages.point(position) for position in positions]
+    return points
 
 
 def _marker(frame_id: str, namespace: str, shape: int) -> Marker:

@@ -23,10 +23,11 @@ from se23_filter.formats.messages.clouds import read_landmarks
 from se23_filter.formats.messages.common import frame_name, read_pose, read_pose_covariance
 from se23_filter.formats.messages.frame_tree import FrameTree
 from se23_filter.formats.messages.px4 import is_sensor_combined, read_sensor_combined
+from se23_filter.formats.messages.tracks import is_tracks, read_tracks
 from se23_filter.ros.filter.autopilot import PX4_IMU, Autopilot, px4_message
 from se23_filter.ros.filter.detectors import Detectors
 from se23_filter.ros.filter.diagnostics import Diagnostics
-from se23_filter.ros.filter.inputs import IMU_STREAM, LATCHED, Heartbeat, Inputs
+from se23_filter.ros.filter.inputs import IMU_STREAM, LATCHED, STREAM, Heartbeat, Inputs
 from se23_filter.ros.filter.odometry import OdometryTopic
 from se23_filter.ros.filter.outputs import Outputs
 from se23_filter.ros.filter.parameters import declare_parameters, watch_parameters
@@ -53,6 +54,8 @@ class FilterNode(Node):
         for camera in listed_cameras(parameters):
             self._navigator.set_calibration(camera)
         self._map_frame = parameters.frames.map
+        self._world_frame = self._map_frame  # which poses are in: odom, while there is no map
+        self._has_new_tracks = False
         self._map_content: object = None
         self._imu_frame = ""
         self._unpublished: list[Update] = []
@@ -98,6 +101,7 @@ class FilterNode(Node):
             self._tf = Tf(self, inputs, self._navigator, tree, self._detectors.add_tf)
         except ImportError:
             self._log.warning("TF is off, because the package tf2_msgs is not installed.")
+        inputs.subscribe(PointCloud2, "tracks", self._on_tracks, STREAM)
         # A latched subscription does not match a publisher that is not latched, hence two.
         for qos in (LATCHED, qos_profile_sensor_data):
             inputs.subscribe(PointCloud2, "landmarks", self._on_landmarks, qos)
@@ -125,6 +129,8 @@ class FilterNode(Node):
         # Odometry is out, and nothing is urgent until the next sample.
         if self._unpublished:
             self._publish_updates()
+        if self._has_new_tracks:
+            self._publish_points()
         if self._report_is_due:
             self._report()
 
@@ -145,22 +151,51 @@ class FilterNode(Node):
     def _publish_updates(self) -> None:
         updates, self._unpublished = self._unpublished, []
         for update in updates:
-            self._outputs.publish_biases(update.estimate, self._imu_frame)
+            self._keep(update.estimate)
             self._markers.publish_rays(update)
-            for store in self._stores:
-                store.note(update.estimate)
             self._diagnostics.last_update = update
 
+    def _on_tracks(self, message: PointCloud2) -> None:
+        if is_tracks(message):  # other nodes too call a topic `tracks`
+            self._navigator.add_tracks(read_tracks(message))
+            self._follow_world_frame()
+            self._has_new_tracks = True
+
+    def _publish_points(self) -> None:
+        self._has_new_tracks = False
+        if estimate := self._navigator.estimate:
+            self._markers.publish_points(self._navigator, estimate.stamp_ns)
+            if self._navigator.is_odometry:  # there are no updates to do this
+                self._keep(estimate)
+
+    def _keep(self, estimate: Estimate) -> None:
+        self._outputs.publish_biases(estimate, self._imu_frame)
+        for store in self._stores:
+            store.note(estimate)
+
+    def _follow_world_frame(self) -> None:
+        frames, is_odometry = self._navigator.parameters.frames, self._navigator.is_odometry
+        if (frame := frames.odom if is_odometry else frames.map) == self._world_frame:
+            return
+        self._world_frame = frame
+        for part in (self._outputs, self._autopilot, self._path, self._markers):
+            if part:
+                part.set_frame(frame)
+        if self._tf:
+            self._tf.set_odometry(is_odometry)
+        self._log.info(f"Poses are now in {frame}" + ", as odometry" * is_odometry + ".")
+
     def _on_landmarks(self, message: PointCloud2) -> None:
-        self._require_map_frame(message.header)
+        self._require_frame(message.header, self._map_frame)
         if (content := (message.fields, message.data)) != self._map_content:
             landmarks = read_landmarks(message)
             self._navigator.set_landmarks(landmarks)
             self._map_content = content
+            self._follow_world_frame()
             self._log.info(f"Using a new map of {len(landmarks)} landmarks.")
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
-        self._require_map_frame(message.header)
+        self._require_frame(message.header, self._world_frame)
         initial = self._navigator.parameters.initial
         covariance = read_pose_covariance(message.pose.covariance, initial)
         self._restart(read_pose(message.pose.pose), covariance)
@@ -184,9 +219,10 @@ class FilterNode(Node):
         self._navigator.set_parameters(parameters)
         self._outputs.set_max_rate(parameters.output.max_rate)
 
-    def _require_map_frame(self, header: Header) -> None:
-        if frame_name(header.frame_id) not in ("", self._map_frame):
-            raise InputError(f"it is in {header.frame_id!r}, but frames.map is {self._map_frame!r}")
+    def _require_frame(self, header: Header, frame: str) -> None:
+        if frame_name(header.frame_id) not in ("", frame):
+            name = "map" if frame == self._map_frame else "odom"
+            raise InputError(f"it is in {header.frame_id!r}, but frames.{name} is {frame!r}")
 
     def _on_timer(self) -> None:
         """While the IMU streams, the report waits for the lull after its next sample."""

@@ -22,8 +22,8 @@ _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *_UNKNOWN_COVARIANCE[1:])  # as sen
 
 class Outputs:
     def __init__(self, node: Node, parameters: Parameters) -> None:
-        frames = parameters.frames
-        self._encode_odometry = Encoder(partial(messages.odometry, frames.map, frames.base), 85)
+        self._base_frame = parameters.frames.base
+        self.set_frame(parameters.frames.map)
         self._odometry = node.create_publisher(Odometry, "odometry", _DEPTH)
         self._corrected = node.create_publisher(Imu, "imu/corrected", _DEPTH)
         self._gyro_bias = node.create_publisher(Vector3Stamped, "bias/gyro", _DEPTH)
@@ -33,6 +33,9 @@ class Outputs:
         self._twist_covariance: list[float] = []
         self._covariance_span = range(0)
         self.set_max_rate(parameters.output.max_rate)
+
+    def set_frame(self, frame_id: str) -> None:
+        self._encode_odometry = Encoder(partial(messages.odometry, frame_id, self._base_frame), 85)
 
     def set_max_rate(self, rate: float) -> None:
         self._rate_limit = RateLimit(rate)

@@ -13,6 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from se23_filter.core.estimate import Estimate
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.landmarks import LandmarkMap
+from se23_filter.core.navigator import Navigator
 from se23_filter.core.types import ZERO
 from se23_filter.core.update import Update
 from se23_filter.ros import messages
@@ -23,6 +24,7 @@ PATH_LENGTH = 1000
 _PATH_RATE = 5.0  # Hz
 _PATH_STEP = 0.02  # m; a parked robot keeps its path
 _RAY_RATE = 10.0  # Hz
+_POINT_RATE = 5.0  # Hz
 _REDRAW_PERIOD = 5.0  # s; RViz forgets markers whenever it is reset
 
 
@@ -47,6 +49,10 @@ class PathDisplay:
         if not self._poses or math.dist(estimate.position, self._poses[-1][1][0]) > _PATH_STEP:
             self._poses.append((estimate.stamp_ns, estimate.pose))
 
+    def set_frame(self, frame_id: str) -> None:
+        self._frame_id = frame_id
+        self.clear()
+
     def clear(self) -> None:
         self._poses.clear()
         self._built.clear()
@@ -68,16 +74,25 @@ class PathDisplay:
 
 
 class MarkerDisplay:
-    """Landmarks when the map or the audience changes, and rays as frames are fused."""
+    """Landmarks when the map or the audience changes, and rays and features as they are fused."""
 
     def __init__(self, node: Node, frame_id: str) -> None:
         self._frame_id = frame_id
         self._publisher = node.create_publisher(MarkerArray, "markers", 10)
         self._rate_limit = RateLimit(_RAY_RATE)
+        self._point_limit = RateLimit(_POINT_RATE)
         self._landmarks: LandmarkMap | None = None
         self._drawing = b""
         self._drawn_at = -math.inf
         self._listeners = 0
+
+    def set_frame(self, frame_id: str) -> None:
+        self._frame_id = frame_id
+
+    def publish_points(self, navigator: Navigator, stamp_ns: int) -> None:
+        if self._listeners and self._point_limit.passes(stamp_ns):
+            points = markers.feature_marker(self._frame_id, navigator.feature_points)
+            self._publisher.publish(MarkerArray(markers=[points]))
 
     def publish_rays(self, update: Update) -> None:
         if (

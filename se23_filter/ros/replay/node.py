@@ -5,20 +5,28 @@ import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import ListParameters
 from rclpy.node import Node
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
+from se23_filter.core.trajectory import Trajectory
+from se23_filter.evaluation.alignment import from_the_start
+from se23_filter.formats.messages.common import read_pose
 from se23_filter.ros.replay.pace import Pace
 from se23_filter.ros.replay.topics import DELIVERY, ClockTopic, InputTopics, TruthTopics
 from se23_filter.ros.spinning import stop_node
+from se23_filter.ros.wire import decode
 from se23_filter.simulation.arguments import load
+from se23_filter.vision.images import ImagePair
 
 LEAD_NS = 200_000_000  # how far the IMU may run ahead of the filter's last Odometry
 PATIENCE = 3.0  # s, for an answer that may never come
+SETTLING_NS = 2_000_000_000
 _LOOK_PERIOD = 0.05  # s
 
 
@@ -30,8 +38,18 @@ class ReplayNode(Node):
         self._recording, parameters = load(arguments, arguments.config)
         self._inputs = InputTopics(self, parameters)
         self._clock_topic = ClockTopic(self)
-        truth = self._recording.truth
-        self._truth = TruthTopics(self, truth, parameters.frames) if truth else None
+        self._images = None
+        if arguments.images:
+            from se23_filter.ros.replay.images import ImageTopics  # late, because it loads OpenCV
+
+            self._images = ImageTopics(self, self._recording, parameters)
+        truth, self._frames = self._recording.truth, parameters.frames
+        # Odometry has its own frame, in which the truth is shown once that has settled.
+        self._unplaced = truth if self._images and self._recording.landmarks is None else None
+        self._first_answer_ns: int | None = None
+        self._truth = (
+            None if self._unplaced or not truth else TruthTopics(self, truth, self._frames)
+        )
 
         self._sent_ns = self._answered_ns = 0
         self._answer = threading.Condition()
@@ -54,6 +72,17 @@ class ReplayNode(Node):
         with self._answer:
             self._answered_ns = seconds * 1_000_000_000 + nanoseconds
             self._answer.notify()
+        if self._unplaced:
+            self._place_truth(self._unplaced, data)
+
+    def _place_truth(self, truth: Trajectory, odometry: bytes) -> None:
+        now_ns = self._answered_ns
+        self._first_answer_ns = first_ns = self._first_answer_ns or now_ns
+        if now_ns - first_ns >= SETTLING_NS and truth.covers([now_ns]).all():
+            position, quaternion = read_pose(decode(odometry, Odometry).pose.pose)
+            estimated = Trajectory(np.array([now_ns]), np.array([position]), np.array([quaternion]))
+            frames, self._unplaced = replace(self._frames, map=self._frames.odom), None
+            self._truth = TruthTopics(self, from_the_start(truth, estimated), frames)
 
     def _run(self) -> None:
         failure: InputError | None = InputError("the replay failed")
@@ -70,6 +99,7 @@ class ReplayNode(Node):
 
     def _wait_for_filter(self) -> None:
         needed = [self._inputs.imu, *[self._inputs.features] * self._recording.has_frames]
+        needed += self._images.publishers if self._images else []
         names = " and ".join(publisher.topic_name for publisher in needed)
         self._log.info(f"Waiting for the filter to subscribe to {names}.")
         self._poll(lambda: all(publisher.get_subscription_count() for publisher in needed))
@@ -104,12 +134,17 @@ class ReplayNode(Node):
         self._log.info(f"Playing {recording.name}.")
         if recording.landmarks:
             self._inputs.publish(recording.landmarks)
-        pace = Pace(self._arguments.rate, self._stopping.wait, self._await_filter)
-        for arrival_ns, item in recording.events():
+        # The filter's answers do not say whether the camera node keeps up.
+        rate = min(self._arguments.rate, 1.0) if self._images else self._arguments.rate
+        pace = Pace(rate, self._stopping.wait, self._await_filter)
+        for arrival_ns, item in (self._images or recording).events():
             pace.wait(arrival_ns)
             if self._stopping.is_set():
                 return False
-            self._inputs.publish(item)
+            if not isinstance(item, ImagePair):
+                self._inputs.publish(item)
+            elif self._images:
+                self._images.publish(item)
             if isinstance(item, ImuSample):
                 count += 1
                 self._sent_ns = item.stamp_ns

@@ -15,7 +15,7 @@ from sensor_msgs.msg import Imu, PointCloud2, PointField
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry import so3
-from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Transform
+from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Tracks, Transform
 from se23_filter.core.inputs import Odometry as OdometryReading
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
@@ -24,6 +24,7 @@ from se23_filter.core.recording import Input
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
 from se23_filter.formats.messages.frame_tree import FrameTree
+from se23_filter.formats.messages.tracks import tracks_layout
 from se23_filter.ros import messages
 from se23_filter.ros.wire import Encoder
 
@@ -33,7 +34,7 @@ PATH_POSES = 2000
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 DELIVERY = Duration(seconds=2)
-_STAMPED = (ImuSample, Frame, OdometryReading, MovingTransform)
+_STAMPED = (ImuSample, Frame, Tracks, OdometryReading, MovingTransform)
 _STAMPS_NS = range(2**31 * 10**9)
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *[0.0] * 8)  # REP 145: a covariance of -1
 _UNKNOWN_COVARIANCE = (0.0,) * 9
@@ -47,6 +48,7 @@ class InputTopics:
         self.imu = node.create_publisher(Imu, parameters.topics.imu or "imu", DEPTH)
         self.features = node.create_publisher(PointCloud2, "features", DEPTH)
         self._landmarks = node.create_publisher(PointCloud2, "landmarks", _LATCHED)
+        self._tracks = node.create_publisher(PointCloud2, "tracks", DEPTH)
         self._imu_encoders: dict[str, Encoder] = {}
         self._map: LandmarkMap | None = None
         self._mountings: dict[str, Transform] = {}
@@ -68,6 +70,8 @@ class InputTopics:
             self._publish_imu(item)
         elif isinstance(item, Frame):
             self.features.publish(cloud(frame_layout(item), item.frame_id, item.stamp_ns))
+        elif isinstance(item, Tracks):
+            self._tracks.publish(cloud(tracks_layout(item), item.frame_id, item.stamp_ns))
         elif isinstance(item, Transform):
             self._publish_mounting(item)
         elif isinstance(item, OdometryReading):

@@ -17,6 +17,7 @@ from se23_filter.formats.messages.frame_tree import FrameTree, read_links
 from se23_filter.ros import messages
 from se23_filter.ros.filter.inputs import LATCHED, STREAM, Inputs
 from se23_filter.ros.tf.map_link import MapLink
+from se23_filter.ros.tf.odometry_link import OdometryLink
 from se23_filter.ros.wire import Encoder, decode
 
 _DEPTH = 100  # as tf2_ros's broadcaster
@@ -45,6 +46,7 @@ class Tf:
         self._map = parameters.frames.map
         self._sent: deque[bytes] = deque(maxlen=_REMEMBERED)
         self._link: MapLink | None = None
+        self._odometry_link: OdometryLink | None = None  # in its place, while there is no map
         if parameters.output.tf != "none":
             self._publisher = node.create_publisher(TFMessage, "/tf", _DEPTH)
             self._link = MapLink(tree, parameters, self._publish)
@@ -53,12 +55,21 @@ class Tf:
 
     @property
     def published(self) -> str:
-        child = self._link and self._link.child
-        return f"{self._map} -> {child}" if child else "nothing"
+        link = self._odometry_link or self._link
+        parent = self._tree.frames.odom if self._odometry_link else self._map
+        return f"{parent} -> {link.child}" if link and link.child else "nothing"
+
+    def set_odometry(self, is_odometry: bool) -> None:
+        """Whether the estimates are odometry from now on, or poses in the map."""
+        self._odometry_link = None
+        if is_odometry and self._link:
+            self._odometry_link = OdometryLink(
+                self._tree, self._navigator.parameters, self._publish
+            )
 
     def add_estimate(self, estimate: Estimate) -> None:
-        if self._link:
-            self._link.add_estimate(estimate)
+        if link := self._odometry_link or self._link:
+            link.add_estimate(estimate)
 
     def note_fix(self) -> None:
         if self._link:
@@ -69,7 +80,8 @@ class Tf:
             self._link.reset()
 
     def findings(self) -> list[Finding]:
-        return self._link.findings() if self._link else []
+        link = self._odometry_link or self._link
+        return link.findings() if link else []
 
     def _on_static(self, message: Any) -> None:
         for stamped in message.transforms:
@@ -85,7 +97,7 @@ class Tf:
             return  # our own, which must not count as another node's
         message = decode(data, self._message_type)
         motion = self._tree.add_moving(read_links(message, self._navigator.landmarks, self._refuse))
-        if self._link and motion.root_stamp_ns is not None:
+        if self._link and not self._odometry_link and motion.root_stamp_ns is not None:
             self._link.add_odometry(motion.root_stamp_ns)
         if motion.odometry and self._reads_odometry:
             self._navigator.add(motion.odometry)
