@@ -1,4 +1,4 @@
-# What a robot should use. Copy it and add your own values; docs/parameters.md lists them all.
+# The settings for a robot. Copy this file and add your own; docs/parameters.md lists them all.
 /**:
   ros__parameters:
     estimator: hybrid

@@ -17,165 +17,293 @@ _OFFSET = (-1e3, 1e3)
 class Initial(Group):
     mode: str = declare(
         "first_frame",
-        "`first_frame` aligns with the first usable frame; `given` starts at the state below.",
+        "`first_frame` takes the initial pose from the first usable detections. `given` takes it "
+        "from `initial.position` and `initial.quaternion_xyzw`.",
         choices=("first_frame", "given"),
     )
     position: Vector = declare(
-        ZERO, "Of the base frame, in the map.", "m", (-limits.COORDINATE, limits.COORDINATE)
+        ZERO,
+        "Initial position of the base frame in the map, for the mode `given`.",
+        "m",
+        (-limits.COORDINATE, limits.COORDINATE),
     )
-    quaternion_xyzw: Quaternion = declare(NO_ROTATION, "Of the base frame, in the map.", "", _UNIT)
-    velocity: Vector = declare(ZERO, "In the map; used in both modes.", "m/s", (-1e3, 1e3))
-    gyro_bias: Vector = declare(ZERO, "Used in both modes.", "rad/s", (-10, 10))
-    accel_bias: Vector = declare(ZERO, "Used in both modes.", "m/s^2", (-10, 10))
-    attitude_sigma: float = declare(0.3, "Doubt about a given attitude.", "rad", (1e-4, 3))
-    position_sigma: float = declare(1.0, "Doubt about a given position.", "m", (1e-4, 1e3))
-    velocity_sigma: float = declare(3.0, "Doubt about the first velocity.", "m/s", (1e-6, 1e3))
-    gyro_bias_sigma: float = declare(0.05, "Doubt about the first gyro bias.", "rad/s", (1e-6, 1))
+    quaternion_xyzw: Quaternion = declare(
+        NO_ROTATION,
+        "Initial orientation of the base frame in the map, for the mode `given`.",
+        "",
+        _UNIT,
+    )
+    velocity: Vector = declare(
+        ZERO, "Initial velocity in the map frame, in both modes.", "m/s", (-1e3, 1e3)
+    )
+    gyro_bias: Vector = declare(ZERO, "Initial gyroscope bias, in both modes.", "rad/s", (-10, 10))
+    accel_bias: Vector = declare(
+        ZERO, "Initial accelerometer bias, in both modes.", "m/s^2", (-10, 10)
+    )
+    attitude_sigma: float = declare(
+        0.3, "Standard deviation of a given initial attitude.", "rad", (1e-4, 3)
+    )
+    position_sigma: float = declare(
+        1.0, "Standard deviation of a given initial position.", "m", (1e-4, 1e3)
+    )
+    velocity_sigma: float = declare(
+        3.0, "Standard deviation of the initial velocity.", "m/s", (1e-6, 1e3)
+    )
+    gyro_bias_sigma: float = declare(
+        0.05, "Standard deviation of the initial gyroscope bias.", "rad/s", (1e-6, 1)
+    )
     accel_bias_sigma: float = declare(
-        0.2, "Doubt about the first accelerometer bias.", "m/s^2", (1e-6, 10)
+        0.2, "Standard deviation of the initial accelerometer bias.", "m/s^2", (1e-6, 10)
     )
 
 
 @dataclass(frozen=True)
 class Imu(Group):
     gyro_noise: float = declare(
-        1.7e-3, "Noise density, vibration included.", "rad/s/sqrt(Hz)", (1e-7, 1), live=True
+        1.7e-3,
+        "Noise density of the gyroscope, including vibration.",
+        "rad/s/sqrt(Hz)",
+        (1e-7, 1),
+        live=True,
     )
     accel_noise: float = declare(
-        4e-2, "Noise density, vibration included.", "m/s^2/sqrt(Hz)", (1e-6, 10), live=True
+        4e-2,
+        "Noise density of the accelerometer, including vibration.",
+        "m/s^2/sqrt(Hz)",
+        (1e-6, 10),
+        live=True,
     )
-    gyro_walk: float = declare(2e-5, "Bias random walk.", "rad/s^2/sqrt(Hz)", (0, 1), live=True)
-    accel_walk: float = declare(3e-3, "Bias random walk.", "m/s^3/sqrt(Hz)", (0, 1), live=True)
+    gyro_walk: float = declare(
+        2e-5, "Random walk of the gyroscope bias.", "rad/s^2/sqrt(Hz)", (0, 1), live=True
+    )
+    accel_walk: float = declare(
+        3e-3, "Random walk of the accelerometer bias.", "m/s^3/sqrt(Hz)", (0, 1), live=True
+    )
     adapt_noise: bool = declare(
-        True, "Learn factors from 0.25 to 3 on the two densities while tracking."
+        True, "Adapt both noise densities while tracking, by factors from 0.25 to 3."
     )
     detect_standstill: bool = declare(
-        True, "Hold the pose of a robot that stands still while no landmark is seen."
+        True, "Detect that the robot stands still, and hold its pose while no landmark is in view."
     )
-    noise_file: str = declare("", "A `sensor.yaml` or Kalibr `imu.yaml` with the four above.")
-    gyro_scale: float = declare(1.0, "Multiplies readings: 0.0174533 for deg/s.", "", (1e-6, 1e3))
-    accel_scale: float = declare(1.0, "Multiplies readings: 9.80665 for g.", "", (-1e3, 1e3))
-    position: Vector = declare(ZERO, "Of the IMU in the base frame; overrides TF.", "m", _OFFSET)
+    noise_file: str = declare(
+        "",
+        "An ASL `sensor.yaml` or a Kalibr `imu.yaml` from which to read the noise densities and "
+        "random walks.",
+    )
+    gyro_scale: float = declare(
+        1.0,
+        "Factor applied to gyroscope readings. Use 0.0174533 if they are in deg/s.",
+        "",
+        (1e-6, 1e3),
+    )
+    accel_scale: float = declare(
+        1.0,
+        "Factor applied to accelerometer readings. Use 9.80665 if they are in g.",
+        "",
+        (-1e3, 1e3),
+    )
+    position: Vector = declare(
+        ZERO, "Position of the IMU in the base frame. If set, it overrides TF.", "m", _OFFSET
+    )
     quaternion_xyzw: Quaternion = declare(
-        NO_ROTATION, "Of the IMU in the base frame; overrides TF.", "", _UNIT
+        NO_ROTATION, "Orientation of the IMU in the base frame. If set, it overrides TF.", "", _UNIT
     )
 
 
 @dataclass(frozen=True)
 class Camera(Group):
-    position: Vector = declare(ZERO, "Of the camera in the base frame; overrides TF.", "m", _OFFSET)
-    quaternion_xyzw: Quaternion = declare(
-        NO_ROTATION, "Of the camera in the base frame; overrides TF.", "", _UNIT
+    position: Vector = declare(
+        ZERO, "Position of the camera in the base frame. If set, it overrides TF.", "m", _OFFSET
     )
-    frame: str = declare("", "The `frame_id` that those two mount. Empty: every camera.")
+    quaternion_xyzw: Quaternion = declare(
+        NO_ROTATION,
+        "Orientation of the camera in the base frame. If set, it overrides TF.",
+        "",
+        _UNIT,
+    )
+    frame: str = declare(
+        "",
+        "The `frame_id` of the camera that `camera.position` and `camera.quaternion_xyzw` "
+        "describe. If empty, they apply to every camera.",
+    )
     time_offset: float = declare(
-        0.0, "Added to frame stamps to give IMU time, as Kalibr's timeshift.", "s", (-1e10, 1e10)
+        0.0,
+        "Time added to the camera's stamps to give IMU time, like Kalibr's `timeshift_cam_imu`.",
+        "s",
+        (-1e10, 1e10),
     )
     position_sigma: float = declare(
-        0.015, "Standard deviation of the camera's given position; 0 holds it fixed.", "m", (0, 1)
+        0.015,
+        "Prior standard deviation of the camera's position. With 0 it is not estimated.",
+        "m",
+        (0, 1),
     )
     attitude_sigma: float = declare(
-        0.035, "Standard deviation of its given rotation; 0 holds it fixed.", "rad", (0, 0.5)
+        0.035,
+        "Prior standard deviation of the camera's orientation. With 0 it is not estimated.",
+        "rad",
+        (0, 0.5),
     )
     time_offset_sigma: float = declare(
-        0.05, "Standard deviation of its given time offset; 0 holds it fixed.", "s", (0, 0.5)
+        0.05,
+        "Prior standard deviation of the camera's time offset. With 0 it is not estimated.",
+        "s",
+        (0, 0.5),
     )
     info_file: str = declare(
-        "", "Its intrinsics: a `camera_info` YAML, a Kalibr camchain or an ASL `sensor.yaml`."
+        "",
+        "A file with the camera's intrinsics: a `camera_info` YAML, a Kalibr camchain or an ASL "
+        "`sensor.yaml`.",
     )
 
 
 @dataclass(frozen=True)
 class Map(Group):
     position_sigma: float = declare(
-        0.0, "Standard deviation of landmarks that have none in the map; 0 is exact.", "m", (0, 10)
+        0.0,
+        "Standard deviation of landmark positions for which the map gives none. With 0 they are "
+        "taken as exact.",
+        "m",
+        (0, 10),
     )
-    attitude_sigma: float = declare(0.0, "The same for the tags' rotations.", "rad", (0, 1))
+    attitude_sigma: float = declare(
+        0.0,
+        "Standard deviation of tag orientations for which the map gives none. With 0 they are "
+        "taken as exact.",
+        "rad",
+        (0, 1),
+    )
     tag_size: float = declare(
-        0.0, "The edge of tags that the map gives no size for; 0 is unknown.", "m", (0, 100)
+        0.0, "Edge length of tags for which the map gives no size. 0 means unknown.", "m", (0, 100)
     )
 
 
 @dataclass(frozen=True)
 class Noise(Group):
     floor: float = declare(
-        0.01, "Sigma at no range, where the input gives none.", "m", (1e-6, 100), live=True
+        0.01,
+        "Standard deviation of a measured position at zero range, if the input gives none.",
+        "m",
+        (1e-6, 100),
+        live=True,
     )
     across: float = declare(
-        0.003, "Sigma across the line of sight grows by this times range.", "", (0, 1), live=True
+        0.003,
+        "Growth of a measured position's standard deviation across the line of sight, in "
+        "proportion to the range.",
+        "",
+        (0, 1),
+        live=True,
     )
     along: float = declare(
-        0.005, "Sigma along it grows by this times range squared.", "1/m", (0, 1), live=True
+        0.005,
+        "Growth of a measured position's standard deviation along the line of sight, in "
+        "proportion to the squared range.",
+        "1/m",
+        (0, 1),
+        live=True,
     )
     factor: float = declare(
-        1.0, "Multiplies every position's sigmas, the input's own too.", "", (1e-3, 1e3), live=True
+        1.0,
+        "Factor applied to the standard deviations of all measured positions, including those "
+        "that the input gives.",
+        "",
+        (1e-3, 1e3),
+        live=True,
     )
     corner: float = declare(
         1.0,
-        "Standard deviation of tag corners, until it has been learnt.",
+        "Initial standard deviation of tag corners. The filter then estimates it.",
         "px",
         (0.01, 100),
         live=True,
     )
     tag_size: float = declare(
         0.15,
-        "Sets the noise of orientations where the map has no size.",
+        "Tag size assumed for the noise of tag orientations, if the map gives no size.",
         "m",
         (1e-3, 100),
         live=True,
     )
     tag_orientation: bool = declare(
-        True, "Use tag orientations where map and detector have them.", live=True
+        True, "Use tag orientations if both the map and the detector give them.", live=True
     )
 
 
 @dataclass(frozen=True)
 class Odometry(Group):
-    enabled: bool = declare(True, "Use the robot's own odometry as a measurement.")
+    enabled: bool = declare(True, "Fuse the robot's own odometry.")
     distance_noise: float = declare(
-        0.02, "Its random error after one metre, until that has been learnt.", "m", (1e-4, 10)
+        0.02,
+        "Initial standard deviation of the odometry's position after one metre of travel. The "
+        "filter then estimates it.",
+        "m",
+        (1e-4, 10),
     )
     turn_noise: float = declare(
-        0.02, "The same for its heading, after one metre or one radian.", "rad", (1e-4, 10)
+        0.02,
+        "Initial standard deviation of the odometry's heading after one metre or one radian. The "
+        "filter then estimates it.",
+        "rad",
+        (1e-4, 10),
     )
 
 
 @dataclass(frozen=True)
 class Gravity(Group):
-    magnitude: float = declare(9.81, "Local gravity.", "m/s^2", (0.1, 30))
+    magnitude: float = declare(9.81, "Magnitude of local gravity.", "m/s^2", (0.1, 30))
     level_map: bool = declare(
-        True, "The map's z is up to within about 3 degrees. False admits any orientation."
+        True,
+        "Assume that the map's z axis is within about 3 degrees of up. If false, the map may have "
+        "any orientation.",
     )
 
 
 @dataclass(frozen=True)
 class Observer(Group):
-    k_w: float = declare(6.0, "Attitude gain.", "", _GAIN, live=True)
-    k_v: float = declare(0.2, "Position gain on the transformed error.", "", _GAIN, live=True)
-    k_a: float = declare(1.0, "Velocity gain.", "", _GAIN, live=True)
-    l_p: float = declare(4.0, "Position gain on the plain error.", "", _GAIN, live=True)
-    gamma_b: float = declare(2.0, "Gyro bias gain.", "", _GAIN, live=True)
-    gamma_a: float = declare(10.0, "Accelerometer bias gain.", "", _GAIN, live=True)
-    delta: float = declare(0.15, "The paper's coupling constant.", "", (0, 100), live=True)
+    k_w: float = declare(6.0, "The observer's attitude gain.", "", _GAIN, live=True)
+    k_v: float = declare(
+        0.2, "The observer's position gain on the transformed error.", "", _GAIN, live=True
+    )
+    k_a: float = declare(1.0, "The observer's velocity gain.", "", _GAIN, live=True)
+    l_p: float = declare(
+        4.0, "The observer's position gain on the untransformed error.", "", _GAIN, live=True
+    )
+    gamma_b: float = declare(2.0, "The observer's gyroscope bias gain.", "", _GAIN, live=True)
+    gamma_a: float = declare(10.0, "The observer's accelerometer bias gain.", "", _GAIN, live=True)
+    delta: float = declare(
+        0.15, "The coupling constant of the paper's observer.", "", (0, 100), live=True
+    )
     weighting: str = declare(
         "spread",
-        "Scales a frame's weights: `spread` to suit any geometry, `count` to sum to 1, `raw` not.",
+        "How the landmarks' weights are normalised. `spread` suits any geometry, `count` makes "
+        "them sum to 1, and `raw` leaves them as given.",
         choices=("spread", "count", "raw"),
         live=True,
     )
-    anti_windup: bool = declare(True, "Learn biases slowly while the pose is far off.", live=True)
+    anti_windup: bool = declare(
+        True, "Slow down bias estimation while the pose error is large.", live=True
+    )
 
 
 @dataclass(frozen=True)
 class Funnel(Group):
     rate: tuple[float, ...] = declare(
-        (1.2, 1.2, 1.2, 1.2), "How fast the four funnels close.", "1/s", (1e-3, 1e3), live=True
+        (1.2, 1.2, 1.2, 1.2),
+        "Rates at which the observer's four error bounds (funnels) shrink: attitude, x, y and z.",
+        "1/s",
+        (1e-3, 1e3),
+        live=True,
     )
     floor: tuple[float, ...] = declare(
-        (0.03, 0.08, 0.08, 0.08), "The widths that they close to.", "", (1e-6, 1e6), live=True
+        (0.03, 0.08, 0.08, 0.08), "Final widths of the four funnels.", "", (1e-6, 1e6), live=True
     )
     delta: float = declare(
-        2.0, "The bound is this times the width. 0: the first width, as printed.", "", (0, 1e3)
+        2.0,
+        "Ratio of an error's bound to its funnel's width. With 0 the ratio is the initial width, "
+        "as in the paper.",
+        "",
+        (0, 1e3),
     )
 
 
@@ -183,11 +311,18 @@ class Funnel(Group):
 class Parameters(Group):
     """All settings. Make variants with `Parameters().updated({"observer.k_w": 3})`."""
 
-    map_file: str = declare("", "The landmark map. Empty: wait for the `landmarks` topic.")
-    estimator: str = declare(
-        "hybrid", "Which estimator runs.", choices=("hybrid", "observer", "algorithm1")
+    map_file: str = declare(
+        "", "The file with the landmark map. If empty, the map comes from the `landmarks` topic."
     )
-    history: float = declare(0.5, "How late a frame may be and still be fused.", "s", (0, 10))
+    estimator: str = declare(
+        "hybrid",
+        "`hybrid` acquires the pose with the observer and tracks it with a Kalman filter. "
+        "`observer` runs the observer alone, and `algorithm1` the paper's Algorithm 1.",
+        choices=("hybrid", "observer", "algorithm1"),
+    )
+    history: float = declare(
+        0.5, "The longest delay with which a measurement is still fused.", "s", (0, 10)
+    )
     initial: Initial = field(default_factory=Initial)
     imu: Imu = field(default_factory=Imu)
     camera: Camera = field(default_factory=Camera)

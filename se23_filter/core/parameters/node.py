@@ -7,15 +7,20 @@ from se23_filter.core.parameters.declaration import Group, declare
 
 @dataclass(frozen=True)
 class Topics(Group):
-    imu: str = declare("", "The IMU topic. Empty: `imu` for the node, a bag's only IMU topic.")
+    imu: str = declare(
+        "",
+        "The IMU topic. If empty, the node uses `imu`, and a bag's only IMU topic is used offline.",
+    )
     detectors: tuple[str, ...] = declare(
-        (), "Detector topics to use besides `features`. Empty: any tags on `/tf`."
+        (), "Detector topics to read in addition to `features`. If empty, tags are read from `/tf`."
     )
     odometry: str = declare(
-        "", "A `nav_msgs/Odometry` topic to fuse. Empty: the odometry on `/tf`, if there is any."
+        "", "A `nav_msgs/Odometry` topic to fuse. If empty, any odometry on `/tf` is fused."
     )
     camera_info: tuple[str, ...] = declare(
-        (), "CameraInfo topics for tag corners. Empty: any with the detections' `frame_id`."
+        (),
+        "The CameraInfo topics for tag corners. If empty, any topic with the detections' "
+        "`frame_id` is used.",
     )
 
     @property
@@ -31,42 +36,62 @@ class Topics(Group):
 
 @dataclass(frozen=True)
 class Frames(Group):
-    map: str = declare("map", "The frame of the landmarks and of the estimated pose.")
-    odom: str = declare("odom", "The frame of the robot's own odometry.")
-    base: str = declare("base_link", "The frame whose motion is reported.")
+    map: str = declare("map", "The TF frame of the landmarks and of the estimated pose.")
+    odom: str = declare("odom", "The TF frame of the robot's own odometry.")
+    base: str = declare("base_link", "The TF frame on the robot whose motion is reported.")
 
 
 @dataclass(frozen=True)
 class Output(Group):
     tf: str = declare(
         "auto",
-        "What the map is parent of on `/tf`. `auto`: odom where odometry exists, else base.",
+        "The transform to publish: from the map to the `odom` frame, to the `base` frame, or "
+        "`none`. `auto` chooses `odom` if there is odometry.",
         choices=("auto", "odom", "base", "none"),
     )
     max_rate: float = declare(
-        0.0, "Most Odometry messages a second; 0 is no limit.", "Hz", (0, 1e4), live=True
+        0.0, "The highest rate of Odometry messages. 0 means no limit.", "Hz", (0, 1e4), live=True
     )
-    tf_tolerance: float = declare(0.2, "How far ahead `map -> odom` is dated.", "s", (0, 10))
+    tf_tolerance: float = declare(
+        0.2,
+        "How far into the future `map -> odom` is stamped, like AMCL's `transform_tolerance`.",
+        "s",
+        (0, 10),
+    )
     planar: bool = declare(False, "Publish z, roll and pitch as zero, in Odometry and on `/tf`.")
     autopilot: str = declare(
-        "none", "Also send the pose to an autopilot.", choices=("none", "mavros", "px4")
+        "none",
+        "The autopilot interface to which the pose is also sent.",
+        choices=("none", "mavros", "px4"),
     )
     max_position_sigma: float = declare(
-        0.3, "The autopilot gets no pose with a larger standard deviation.", "m", (0, 1e3)
+        0.3,
+        "Output to the autopilot stops while the position's standard deviation exceeds this.",
+        "m",
+        (0, 1e3),
     )
-    max_attitude_sigma: float = declare(0.1, "The same for the attitude.", "rad", (0, 10))
+    max_attitude_sigma: float = declare(
+        0.1,
+        "Output to the autopilot stops while the attitude's standard deviation exceeds this.",
+        "rad",
+        (0, 10),
+    )
 
 
 @dataclass(frozen=True)
 class Biases(Group):
-    file: str = declare("", "Where the node saves the biases. Empty: nowhere.")
-    load: bool = declare(False, "Start from the biases in that file.")
+    file: str = declare(
+        "", "The file in which the node saves the IMU biases. If empty, they are not saved."
+    )
+    load: bool = declare(False, "Start from the biases in `biases.file`.")
 
 
 @dataclass(frozen=True)
 class Calibration(Group):
-    file: str = declare("", "Where the node saves the cameras' calibration. Empty: nowhere.")
-    load: bool = declare(False, "Start from the calibration in that file.")
+    file: str = declare(
+        "", "The file in which the node saves the cameras' calibration. If empty, it is not saved."
+    )
+    load: bool = declare(False, "Start from the calibration in `calibration.file`.")
     cameras: tuple[str, ...] = declare(
-        (), "A start for each of several cameras, as `calibration.yaml` lists them."
+        (), "The initial calibration of each of several cameras, as `calibration.yaml` lists them."
     )

@@ -14,24 +14,41 @@ ARUCO_FAMILIES = (
 @dataclass(frozen=True)
 class Vision(Group):
     left_topic: str = declare(
-        "", "The left or only camera's images. Empty: `left/image_raw`, or found in a bag."
+        "",
+        "The image topic of the left or only camera. If empty, it is `left/image_raw`, or is "
+        "looked for in a bag.",
     )
     right_topic: str = declare(
-        "", "The right camera's. Empty: `right/image_raw` or found in a bag, if the left is empty."
+        "",
+        "The image topic of the right camera. If both topics are empty, it is `right/image_raw`, "
+        "or is looked for in a bag.",
     )
     calibration_file: str = declare(
-        "", "The cameras' Kalibr camchain. Empty: the recording's own, or `camera_info`."
+        "",
+        "A Kalibr camchain for the cameras. If empty, the recording's own calibration or "
+        "`camera_info` is used.",
     )
-    features: float = declare(80.0, "How many features to track; 0 tracks none.", "", (0, 1000))
+    features: float = declare(
+        80.0, "The number of natural features to track. 0 turns tracking off.", "", (0, 1000)
+    )
     min_range: float = declare(
-        0.3, "The nearest that a feature is looked for in the right image.", "m", (0.01, 100)
+        0.3,
+        "The shortest range at which a feature is searched for in the right image.",
+        "m",
+        (0.01, 100),
     )
     pixel_sigma: float = declare(
-        0.7, "Standard deviation of a tracked feature's pixels.", "px", (0.01, 100), live=True
+        0.7,
+        "Standard deviation of a tracked feature's pixel coordinates.",
+        "px",
+        (0.01, 100),
+        live=True,
     )
     tag_family: str = declare(
         "36h11",
         "The AprilTag family or ArUco dictionary to detect.",
         choices=(*APRILTAG_FAMILIES, *ARUCO_FAMILIES, "none"),
     )
-    tag_cameras: str = declare("left", "Which images to detect tags in.", choices=("left", "both"))
+    tag_cameras: str = declare(
+        "left", "The cameras in whose images tags are detected.", choices=("left", "both")
+    )
