@@ -6,10 +6,12 @@ import gc
 import io
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from se23_filter.core.errors import InputError
@@ -22,11 +24,28 @@ COMMANDS = {
     "convert": "Write a recording and its features as a rosbag2.",
 }
 INTERRUPTED = 128 + signal.SIGINT
+_PIP = {"cv2": "opencv-python-headless", "yaml": "PyYAML"}  # where the name to install differs
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"se23: error: {message} (see `{self.prog} --help`)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        print("se23", _version())
+        parser.exit()
+
+
+def _version() -> str:
+    """A checkout's is in its manifest, and an installed package's in its metadata."""
+    from importlib import metadata  # late: it is slow to load
+
+    manifest = Path(__file__).resolve().parents[2] / "package.xml"
+    if manifest.is_file() and (found := re.search("<version>(.*)<", manifest.read_text("utf-8"))):
+        return found[1]
+    return metadata.version("se23_filter")
 
 
 class _SayOnce(logging.Handler):
@@ -60,6 +79,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error))
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        return _fail(f"this needs the package {package}: pip install {_PIP.get(package, package)}")
     except MemoryError:
         return _fail("out of memory")
     return status
@@ -84,6 +106,7 @@ def _prepare_process() -> None:
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="se23", description="Inertial navigation from an IMU and landmarks.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         # No abbreviations: a new flag would break the scripts that use them.

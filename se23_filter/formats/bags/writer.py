@@ -59,7 +59,9 @@ def write_bag(recording: Recording, path: Path, frames: Frames) -> dict[str, int
             counts = _write(entries, Path(plain, "recording"))
         except sqlite3.Error as error:
             raise InputError(f"cannot write {path} by way of {plain}: {error}") from None
-        shutil.move(Path(plain, "recording"), draft)
+        draft.mkdir()
+        for file in Path(plain, "recording").iterdir():  # a folder's errors would come as a list
+            shutil.move(file, draft / file.name)
         for file in draft.iterdir():
             with file.open("rb+") as written:
                 os.fsync(written.fileno())
