@@ -82,6 +82,24 @@ def read_parameter_file(
     return values
 
 
+def misnamed_sections(path: str | Path, full_name: str) -> list[str]:
+    """The sections that hold our parameters under other names, if none bears the node's own.
+
+    ROS skips them without a word, though the command takes them for a renamed node's.
+    """
+    name, declared = _parts(full_name), {item.name for item in declarations()}
+    siblings = {PACKAGE, "se23_camera"} - {name[-1]}
+    ours = [
+        pattern
+        for pattern, entries in _sections(read_document(path))
+        if 2 * len(entries.keys() & declared) > len(entries)
+        and not (pattern[-1] in siblings and len(siblings) == 1)
+    ]
+    if any(_matches(pattern, name) and "*" not in pattern[-1] for pattern in ours):
+        return []
+    return ["/" + "/".join(pattern) for pattern in ours if not _matches(pattern, name)]
+
+
 def parse_setting(setting: str) -> tuple[str, object]:
     """The name and checked value of `KEY=VALUE`. Lists may be written without their brackets."""
     key, equals, text = (part.strip() for part in setting.partition("="))

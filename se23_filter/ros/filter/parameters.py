@@ -1,6 +1,9 @@
 """The filter's parameters as ROS parameters."""
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import pairwise
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
@@ -10,7 +13,7 @@ from se23_filter.core.errors import InputError
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.parameters.declaration import Declaration, Value
 from se23_filter.core.parameters.node import Frames
-from se23_filter.formats.parameter_files import with_noise_file
+from se23_filter.formats.parameter_files import misnamed_sections, with_noise_file
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
@@ -19,6 +22,7 @@ def declare_parameters(node: Node) -> Parameters:
     """Check what the node was started with, and declare every parameter with its value."""
     parameters = with_noise_file(Parameters().updated(_given_values(node)))
     _check_frames(parameters.frames)
+    _warn_of_skipped_sections(node)
     values = parameters.flat()
     for item in parameters.declarations():
         value = _ros_value(values[item.name])
@@ -61,6 +65,17 @@ def _given_values(node: Node) -> dict[str, object]:
                 f"Ignoring unknown parameter {name}; the nearest is {nearest}"
             )
     return given
+
+
+def _warn_of_skipped_sections(node: Node) -> None:
+    name = node.get_fully_qualified_name()
+    for path in (value for flag, value in pairwise(sys.argv) if flag == "--params-file"):
+        with suppress(InputError, OSError):  # ROS has read the file, and is the judge of its form
+            for section in misnamed_sections(path, name):
+                node.get_logger().warning(
+                    f"Ignoring the parameters under {section} in {path}, because this node is "
+                    f"{name}. To apply them, put them under /** or {name}."
+                )
 
 
 def _check_frames(frames: Frames) -> None:

@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from support.ros import NODE, Process, ros_arguments
+from support.ros import NODE, Process, ros_arguments, wait_for
 from support.steady import Steady
 
 MAIN = "from se23_filter.ros.filter.__main__ import main; code = main()"
@@ -69,3 +69,16 @@ def test_it_loads_nothing_heavy_and_one_blas_thread_and_ends_on_sigterm(peer, ma
     peer.process.popen.send_signal(signal.SIGTERM)
     assert peer.process.wait() == 0
     assert peer.process.lines("ended") == ["ended 0 set() 1"]
+
+
+def test_fault_43_parameters_under_another_name_get_a_warning(domain, tmp_path):
+    path = tmp_path / "robot.yaml"
+    path.write_text(
+        "se23_node:\n  ros__parameters:\n    history: 1.0\n"
+        "amcl:\n  ros__parameters:\n    max_particles: 500\n"
+    )
+    with Process([*NODE, "--ros-args", "--params-file", path], domain) as process:
+        wait_for(lambda: process.lines("Running"), "the start")
+        [line] = process.lines("Ignoring the parameters under")
+    assert "under /se23_node" in line
+    assert "/** or /se23_filter" in line
