@@ -15,6 +15,12 @@ from se23_filter.core.types import Array, LandmarkId, Mask
 
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,20}")
 _FAMILY_AND_NUMBER = re.compile(r".+:([0-9]{1,20})")
+# As detectors name their TF frames: tag_3, fiducial_3, aruco_marker_3, front/tag36h11_3.
+_MARKER_AND_NUMBER = re.compile(
+    r"(?:.*/)?(?:(?:april_?tag|tag|aruco|ar|fiducial|marker)[_ -]?){1,2}"
+    r"(?:[a-z]*[0-9]+h[0-9]+[_-])?(?:id[_ -]?)?([0-9]{1,20})",
+    re.IGNORECASE,
+)
 
 
 def canonical_id(name: object) -> LandmarkId:
@@ -25,6 +31,19 @@ def canonical_id(name: object) -> LandmarkId:
         return int(name)
     text = str(name).strip()
     return int(text) if _WHOLE_NUMBER.fullmatch(text) else text
+
+
+def marker_number(name: LandmarkId) -> int | None:
+    """The 3 of `tag_3`, `fiducial_3` or `marker_3`."""
+    match = _MARKER_AND_NUMBER.fullmatch(str(name))
+    return int(match[1]) if match else None
+
+
+def _number_in(name: LandmarkId) -> int | None:
+    if isinstance(name, int):
+        return name
+    match = _FAMILY_AND_NUMBER.fullmatch(name)
+    return int(match[1]) if match else marker_number(name)
 
 
 class LandmarkMap:
@@ -82,11 +101,23 @@ class LandmarkMap:
         return so3.from_quaternion(self.quaternions_xyzw)
 
     def row(self, name: object) -> int | None:
-        """Where a landmark stands in the arrays. `tag36h11:3` falls back to 3."""
+        """Where a landmark stands in the arrays. `tag36h11:3`, `tag_3` and 3 stand for each other
+        where the map has only one of them, but two families never do.
+        """
         key = canonical_id(name)
-        if key not in self._rows and (match := _FAMILY_AND_NUMBER.fullmatch(str(key))):
-            key = int(match[1])
-        return self._rows.get(key)
+        if key in self._rows or (number := _number_in(key)) is None:
+            return self._rows.get(key)
+        row = self._rows.get(number, self._numbered.get(number))
+        return None if row is None or (":" in str(key) and ":" in str(self.ids[row])) else row
+
+    @cached_property
+    def _numbered(self) -> dict[int, int | None]:
+        """The rows by the number in their names; None where two share one."""
+        rows: dict[int, int | None] = {}
+        for row, name in enumerate(self.ids):
+            if isinstance(name, str) and (number := _number_in(name)) is not None:
+                rows[number] = None if number in rows else row
+        return rows
 
     def rows(self, names: Sequence[LandmarkId]) -> list[int]:
         """`row` for each name, with -1 for those that the map lacks."""

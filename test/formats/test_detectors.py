@@ -137,3 +137,19 @@ def test_transforms_are_normalised_and_a_faulty_one_is_named():
     assert read_transform(good) == ("camera", "lens", ((1, 2, 3), (0, 0, 0, 1)))
     with pytest.raises(InputError, match=r"from 'camera' to 'lens'.*not a rotation"):
         read_transform(bags.transform(HEAD, "lens", (1, 2, 3), (0, 0, 0, 0)))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["tag_3", "fiducial_3", "marker_3", "Tag3", "ar_marker_3", "front/tag36h11_3", "aruco_03"],
+)
+def test_fault_34_numbered_frames_are_tags(name):
+    links = (bags.transform(HEAD, child, (0, 0, 2)) for child in (name, "wheel_3", "stage_3"))
+    (frame,) = frames_of(bags.tf(*links))
+    assert MAP.rows(frame.ids) == [0]
+
+
+def test_fault_34_a_number_matches_a_name_only_where_that_is_clear():
+    named = LandmarkMap(["tag_3", "tag36h11:4", "tag_5", "marker_5"], np.eye(4, 3))
+    seen = [3, "tag36h11:3", 4, "fiducial_4", "tag25h9:4", 5, "marker_5"]
+    assert named.rows(seen) == [0, 0, 1, 1, -1, -1, 3]

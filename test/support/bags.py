@@ -53,6 +53,23 @@ DEFINITIONS = {
         geometry_msgs/Point center
         geometry_msgs/Point[4] corners
         geometry_msgs/PoseWithCovarianceStamped pose""",
+    "apriltag_ros/msg/AprilTagDetectionArray": """
+        std_msgs/Header header
+        AprilTagDetection[] detections""",
+    "apriltag_ros/msg/AprilTagDetection": """
+        int32[] id
+        float64[] size
+        geometry_msgs/PoseWithCovarianceStamped pose""",
+    "fiducial_msgs/msg/FiducialTransformArray": """
+        std_msgs/Header header
+        int32 image_seq
+        FiducialTransform[] transforms""",
+    "fiducial_msgs/msg/FiducialTransform": """
+        int32 fiducial_id
+        geometry_msgs/Transform transform
+        float64 image_error
+        float64 object_error
+        float64 fiducial_area""",
     "rtabmap_msgs/msg/LandmarkDetections": "std_msgs/Header header\nLandmarkDetection[] landmarks",
     "rtabmap_msgs/msg/LandmarkDetection": """
         std_msgs/Header header
@@ -155,6 +172,24 @@ def apriltag_ros(head, tags):
     return tf(*(transform(head, f"tag36h11:{name}", *placed) for name, *placed in tags))
 
 
+def apriltag_ros1(head, tags):
+    """With a bundle, whose pose is no tag's."""
+    detections = []
+    for ids, *placed in [*(([name], *at) for name, *at in tags), ([3, 7], (0, 0, 9), FACING)]:
+        at = new("geometry_msgs/PoseWithCovarianceStamped", head, uncertain_pose(*placed))
+        parts = np.array(ids, np.int32), np.full(len(ids), 0.2), at
+        detections.append(new("apriltag_ros/AprilTagDetection", *parts))
+    return new("apriltag_ros/AprilTagDetectionArray", head, detections)
+
+
+def fiducials(head, tags):
+    found = [
+        new("fiducial_msgs/FiducialTransform", name, transform(head, "", *at).transform, 0, 0, 0)
+        for name, *at in tags
+    ]
+    return new("fiducial_msgs/FiducialTransformArray", head, 0, found)
+
+
 def ros2_aruco(head, tags):
     ids, poses = np.array([tag[0] for tag in tags], np.int64), [pose(*tag[1:]) for tag in tags]
     return new("ros2_aruco_interfaces/ArucoMarkers", head, ids, poses)
@@ -221,7 +256,16 @@ def vision_msgs(head, tags):
     return new("vision_msgs/Detection3DArray", head, found)
 
 
-DETECTORS = (apriltag_ros, ros2_aruco, aruco_opencv, isaac, rtabmap, vision_msgs)
+DETECTORS = (
+    apriltag_ros,
+    ros2_aruco,
+    aruco_opencv,
+    isaac,
+    rtabmap,
+    vision_msgs,
+    apriltag_ros1,
+    fiducials,
+)
 
 
 def write_rosbag2(path, entries, storage="sqlite3", compression="none"):

@@ -57,6 +57,17 @@ _KNOWN_FIELDS = {
         "string family; int32 id; geometry_msgs/Point center; geometry_msgs/Point[4] corners; "
         "geometry_msgs/PoseWithCovarianceStamped pose"
     ),
+    "apriltag_ros/msg/AprilTagDetectionArray": f"{_HEADER}; AprilTagDetection[] detections",
+    "apriltag_ros/msg/AprilTagDetection": (
+        "int32[] id; float64[] size; geometry_msgs/PoseWithCovarianceStamped pose"
+    ),
+    "fiducial_msgs/msg/FiducialTransformArray": (
+        f"{_HEADER}; int32 image_seq; FiducialTransform[] transforms"
+    ),
+    "fiducial_msgs/msg/FiducialTransform": (
+        "int32 fiducial_id; geometry_msgs/Transform transform; float64 image_error; "
+        "float64 object_error; float64 fiducial_area"
+    ),
     "rtabmap_msgs/msg/LandmarkDetections": f"{_HEADER}; LandmarkDetection[] landmarks",
     "rtabmap_msgs/msg/LandmarkDetection": (
         f"{_HEADER}; string landmark_frame_id; int32 id; float32 size; "

@@ -16,7 +16,7 @@ from se23_filter.core import limits
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry.unrolled import rotate
 from se23_filter.core.inputs import Frame
-from se23_filter.core.landmarks import LandmarkMap, canonical_id
+from se23_filter.core.landmarks import LandmarkMap, canonical_id, marker_number
 from se23_filter.core.types import LandmarkId, Quaternion, Vector
 from se23_filter.formats.messages.clouds import read_frame
 from se23_filter.formats.messages.common import Message, frame_name, pose_numbers, stamp_ns, xyz
@@ -55,7 +55,8 @@ def _tf(message: Message, landmarks: LandmarkMap | None) -> list[Frame]:
 
 def is_tag_frame(name: str, landmarks: LandmarkMap | None) -> bool:
     """Whether a child frame on /tf is a tag."""
-    return bool(_TAG_FRAME.fullmatch(name)) or _is_own_name(name, landmarks)
+    is_numbered = bool(_TAG_FRAME.fullmatch(name)) or marker_number(name) is not None
+    return is_numbered or _is_own_name(name, landmarks)
 
 
 def _apriltag(message: Message, _: LandmarkMap | None) -> list[Frame]:
@@ -72,6 +73,21 @@ def _apriltag(message: Message, _: LandmarkMap | None) -> list[Frame]:
         return []
     stamp, frame_id = stamp_ns(message.header), frame_name(message.header.frame_id)
     return [Frame(stamp, ids, frame_id=frame_id, corners=pixels[:, ::-1] - 0.5)]
+
+
+def _apriltag_ros1(message: Message, _: LandmarkMap | None) -> list[Frame]:
+    """A bundle has several ids and the pose of its own origin, which is no tag's."""
+    return _frames(
+        _Sighting(_header(each.pose, message), each.id[0], each.pose.pose.pose)
+        for each in message.detections
+        if len(each.id) == 1
+    )
+
+
+def _fiducials(message: Message, _: LandmarkMap | None) -> list[Frame]:
+    return _frames(
+        _Sighting(message.header, t.fiducial_id, t.transform) for t in message.transforms
+    )
 
 
 def _ros2_aruco(message: Message, _: LandmarkMap | None) -> list[Frame]:
@@ -112,6 +128,8 @@ ADAPTERS: dict[str, Adapter] = {
     "aruco_opencv_msgs/msg/ArucoDetection": _aruco_opencv,
     "isaac_ros_apriltag_interfaces/msg/AprilTagDetectionArray": _isaac,
     "rtabmap_msgs/msg/LandmarkDetections": _rtabmap,
+    "apriltag_ros/msg/AprilTagDetectionArray": _apriltag_ros1,
+    "fiducial_msgs/msg/FiducialTransformArray": _fiducials,
 }
 
 
