@@ -16,6 +16,7 @@ from se23_filter.core.types import Array, Stamps
 from se23_filter.evaluation import cameras, metrics
 from se23_filter.evaluation.metrics import UNITS, Errors, Score
 from se23_filter.evaluation.run_log import RunLog
+from se23_filter.evaluation.truth_offset import constant_offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,10 @@ class Outcome:
 
     def findings(self) -> list[tuple[float, Finding]]:
         """Each with the second at which it was last made."""
-        return [((stamp - self._origin_ns) / 1e9, found) for stamp, found in self.log.findings]
+        made, states, truth = list(self.log.findings), self.log.states, self.recording.truth
+        if truth and self.score and (offset := constant_offset(states, truth)):
+            made.append((int(states.stamps_ns[-1]), offset))
+        return [((stamp - self._origin_ns) / 1e9, found) for stamp, found in made]
 
     @property
     def duration(self) -> float:

@@ -11,6 +11,7 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.formats.parameter_files import find_config, load_parameters
 from se23_filter.formats.recordings import open_recording
+from se23_filter.formats.truth import prepared, read_mounting
 from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
 from se23_filter.simulation.source import load_source
@@ -35,6 +36,12 @@ def add_recording_arguments(parser: ArgumentParser) -> None:
         help="a table of measurements: landmark positions, tag poses or tag corners",
     )
     add("--truth", metavar="SOURCE", help="ground truth: a table, an ASL folder or a bag's topic")
+    add(
+        "--truth-mounting",
+        metavar="POSE",
+        help="if the ground truth follows a marker, that marker's pose in the base frame: "
+        "X,Y,Z,QX,QY,QZ,QW or an ASL sensor.yaml",
+    )
     add(
         "--images",
         action="store_true",
@@ -82,12 +89,15 @@ def load(
         arguments.seed, arguments.virtual_count, arguments.virtual_noise, arguments.virtual_rate
     )
     files = {name: getattr(arguments, name) for name in ("landmarks", "features", "truth")}
+    marker = read_mounting(arguments.truth_mounting) if arguments.truth_mounting else None
     if not arguments.images:
-        recording = load_source(arguments.recording, parameters, virtual=virtual, **files)
+        recording = load_source(
+            arguments.recording, parameters, truth_mounting=marker, virtual=virtual, **files
+        )
     elif arguments.recording == flight.NAME:
         raise InputError("the simulated flight has no images")
     else:
-        recording = open_recording(arguments.recording, parameters, **files)
+        recording = prepared(open_recording(arguments.recording, parameters, **files), marker)
         recording, parameters = with_its_images(arguments.recording, recording, parameters, wanted)
     if config:
         recording = replace(recording, sources=(*recording.sources, find_config(config)))

@@ -1,6 +1,7 @@
 """What a command or the replay plays: a recording on disk, or the built-in flight."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from se23_filter.core.errors import InputError
-from se23_filter.core.geometry.pose import IDENTITY
+from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.inputs import ImuSample, Transform
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Event, Recording
@@ -16,10 +17,13 @@ from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.maps.reader import read_map
 from se23_filter.formats.recordings import insert_frames, open_recording
+from se23_filter.formats.truth import marker_rotation, prepared
 from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
 
 OPENING_EVENTS = 2000  # in which a bag's static transforms are looked for
+_COMPARED_EVENTS = 8000
+_LEAST_MARKER_TURN = 3.0  # degrees
 logger = logging.getLogger(__name__)
 
 
@@ -30,6 +34,7 @@ def load_source(
     landmarks: Path | None = None,
     features: Path | None = None,
     truth: Path | str | None = None,
+    truth_mounting: Pose | None = None,
     virtual: VirtualLandmarks | None = None,
 ) -> Recording:
     """The word `simulated` is the built-in flight; anything else is a path.
@@ -45,6 +50,7 @@ def load_source(
     recording = open_recording(
         name_or_path, parameters, landmarks=landmarks, features=features, truth=truth
     )
+    recording = prepared(recording, truth_mounting)
     if recording.has_frames:
         return recording
     if recording.truth is None:
@@ -72,6 +78,7 @@ def with_virtual_frames(
         if isinstance(item, Transform):
             with suppress(InputError):  # reported when it is played
                 mountings.add(item)
+    _warn_of_marker(recording, truth, mountings.imu_in_base)
     # The truth is the base frame's, but a frame with no name is the IMU's or the camera's.
     sensor = mountings.imu_in_base @ (mountings.sensor_in_imu("") or IDENTITY)
 
@@ -84,6 +91,23 @@ def with_virtual_frames(
         return insert_frames(recording.events(), frames)
 
     return replace(recording, events=events, landmarks=landmarks, has_frames=True)
+
+
+def _warn_of_marker(recording: Recording, truth: Trajectory, imu_in_base: Pose) -> None:
+    """Virtual landmarks made from a marker's poses would look like a camera that is turned."""
+    items = (item for _, item in islice(recording.events(), _COMPARED_EVENTS))
+    rotation = marker_rotation(truth, [item for item in items if isinstance(item, ImuSample)])
+    if rotation is None:
+        return
+    marker = Pose.from_rotation(imu_in_base.rotation @ rotation)
+    degrees = math.degrees(2 * math.acos(min(abs(marker.quaternion_xyzw[3]), 1)))
+    if degrees > _LEAST_MARKER_TURN:
+        logger.warning(
+            "the gyro shows that the ground truth is turned by a constant %.0f degrees from the "
+            "base frame. Either it follows a marker, or the IMU's mounting is wrong. For a marker, "
+            "give --truth-mounting=X,Y,Z,%.4f,%.4f,%.4f,%.4f with its position in the base frame",
+            *(degrees, *marker.quaternion_xyzw),
+        )
 
 
 def _simulated(

@@ -44,7 +44,7 @@ def test_a_replay_runs_the_papers_config_and_ends_by_itself(tmp_path, domain):
     folder = write_asl(tmp_path, simulate_flight(duration=2))[0]
     with launch("euroc_replay", domain, dataset=folder, virtual_count=7, rate="inf") as process:
         assert process.wait() == 0
-        for words in ("Running observer", "map of 7 landmarks", "Played 401"):
+        for words in ("Running observer", "map of 7 landmarks", "Played 401", "RMSE from"):
             assert process.lines(words)
         assert len(process.lines("finished cleanly")) == 2
 

@@ -18,6 +18,7 @@ from se23_filter.core.trajectory import Trajectory
 from se23_filter.evaluation.alignment import from_the_start
 from se23_filter.formats.messages.common import read_pose
 from se23_filter.ros.replay.pace import Pace
+from se23_filter.ros.replay.scorer import Scorer
 from se23_filter.ros.replay.topics import DELIVERY, ClockTopic, InputTopics, TruthTopics
 from se23_filter.ros.spinning import stop_node
 from se23_filter.ros.wire import decode
@@ -46,6 +47,7 @@ class ReplayNode(Node):
         truth, self._frames = self._recording.truth, parameters.frames
         # Odometry has its own frame, in which the truth is shown once that has settled.
         self._unplaced = truth if self._images and self._recording.landmarks is None else None
+        self._scorer = Scorer(truth) if truth and not self._unplaced else None
         self._first_answer_ns: int | None = None
         self._truth = (
             None if self._unplaced or not truth else TruthTopics(self, truth, self._frames)
@@ -71,6 +73,8 @@ class ReplayNode(Node):
         seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
         with self._answer:
             self._answered_ns = seconds * 1_000_000_000 + nanoseconds
+            if self._scorer:
+                self._scorer.add(self._answered_ns, data)
             self._answer.notify()
         if self._unplaced:
             self._place_truth(self._unplaced, data)
@@ -153,6 +157,8 @@ class ReplayNode(Node):
         self._await_filter(PATIENCE, lead_ns=0)
         self._inputs.imu.wait_for_all_acked(DELIVERY)
         self._log.info(f"Played {count} IMU messages.")
+        if self._scorer:
+            self._log.info(self._scorer.lap_summary())
         return True
 
     def _await_filter(self, timeout: float, lead_ns: int = LEAD_NS) -> None:
