@@ -46,6 +46,7 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
 from se23_filter.core.stream.dispatcher import Dispatcher
+from se23_filter.core.stream.imu_halves import ImuHalves
 from se23_filter.core.stream.imu_order import ImuOrder, Jump
 from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.stream.timeline import Timeline
@@ -74,6 +75,7 @@ class Navigator:
         self._on_estimate, self._on_update = on_estimate, on_update
         self._counts = dict.fromkeys(COUNTS, 0)
         self._order = ImuOrder(self._counts)
+        self._halves = ImuHalves() if parameters.joins_imu else None
         self._monitor = Monitor(self._counts)
         self._mountings = Mountings(parameters)
         self._dispatcher = Dispatcher(self._counts, self._mountings)
@@ -139,6 +141,12 @@ class Navigator:
             return None
         if type(stamp_ns) is not int or stamp_ns.bit_length() > 63:
             stamp_ns = as_stamp(stamp_ns)
+        if not ((wx or wy or wz) and (ax or ay or az)):
+            self._monitor.note_half(stamp_ns, (wx, wy, wz), (ax, ay, az))
+            if self._halves:
+                if not (force := self._halves.accel_for(stamp_ns, (ax, ay, az))):
+                    return None
+                ax, ay, az = force
         sample = Sample(stamp_ns, (wx, wy, wz), (ax, ay, az), self._order.period_ns)
         if frame_id != self._imu_frame_id:
             self._monitor.note_imu_fault("imu_frames")
@@ -193,6 +201,7 @@ class Navigator:
             base = self._rig.base_in_imu or IDENTITY
             reading = odometry.Reading(stamp_ns, parameters.frames.odom, as_pose(pose), base)
             self._odometry_interval = interval
+            self._monitor.note_odometry(stamp_ns)
             self._dispatcher.submit(reading, self._timeline)
 
     def add(self, item: Input | CameraCalibration | Odometry | MovingTransform) -> Estimate | None:
@@ -274,8 +283,9 @@ class Navigator:
 
     def diagnose(self) -> list[Finding]:
         """What is wrong with the last few seconds of input. It takes a few milliseconds."""
+        state = self._timeline.state if self._timeline else None
         window = Window(
-            self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters
+            self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters, state
         )
         findings, rigs = diagnose(window), self._tracks.taken_ns
         return stereo.with_tracks(findings, window, rigs) if rigs else findings

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterable
 
 from se23_filter.core.diagnosis.monitor import WINDOW_NS
+from se23_filter.core.diagnosis.summary import superseded
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.navigator import Navigator
@@ -47,10 +48,13 @@ class _Player:
                         self._diagnose(stamp_ns)
                 if progress and samples % 100 == 0:
                     progress(samples)
-        self._diagnose(stamp_ns)
+        for code in superseded([*self.findings], self._diagnose(stamp_ns)):
+            del self.findings[code]
 
-    def _diagnose(self, stamp_ns: int) -> None:
-        self.findings |= {found.code: (stamp_ns, found) for found in self.navigator.diagnose()}
+    def _diagnose(self, stamp_ns: int) -> list[str]:
+        latest = {found.code: (stamp_ns, found) for found in self.navigator.diagnose()}
+        self.findings |= latest
+        return list(latest)
 
     def _warn(self, refusal: str) -> None:
         if refusal not in self._refusals and len(self._refusals) < MOST_REFUSALS:

@@ -91,3 +91,30 @@ def test_a_bad_transform_is_a_finding(tmp_path, check):
     links = [bags.transform(bags.header(0, a), b, (0, 0, 0), (0, 0, 0, 1)) for a, b in ("ab", "ba")]
     entries = [(0, "/tf_static", bags.tf(*links)), (1, "/imu", bags.imu(bags.START_NS))]
     assert "would close a loop" in check(bags.write_rosbag2(tmp_path / "bag", entries))[1][0]
+
+
+def test_fault_32_a_gyro_and_an_accelerometer_on_two_topics_are_joined(tmp_path, check):
+    entries = [(0, "/landmarks", bags.cloud(bags.points(range(4), POSITIONS)))]
+    for step, noise in enumerate(np.random.default_rng(0).normal(0, 1e-3, (200, 3))):
+        time = step * 20_000_000
+        stamp = bags.START_NS + time
+        entries.append((time, "/accel", bags.imu(stamp, frame="accel")))
+        entries.append((time + 1, "/gyro", bags.imu(stamp + 1, noise, (0, 0, 0))))
+        cloud = bags.cloud(bags.points(range(4), POSITIONS), bags.header(stamp, ""))
+        entries.append((time + 2, "/features", cloud))
+    bag = bags.write_rosbag2(tmp_path / "bag", entries)
+    assert "topics.accel" in check(bag, "--set", "topics.imu=/gyro")[1][0]
+    output, findings = check(bag, "--set", "topics.accel=/accel")
+    assert findings == []
+    assert "200  IMU samples used" in output
+
+
+def test_corners_intrinsics_and_the_learnt_calibration_are_shown(test_data, check):
+    scene = test_data / "real/aprilgrid"
+    output, findings = check(
+        *(scene, "--features", scene / "corners.csv", "--landmarks", scene / "map_36.yaml"),
+        *("--config", scene / "rig_rough.yaml", f"--set=camera.info_file={scene}/camera_info.yaml"),
+    )
+    assert findings == []
+    assert "752 x 480 pixels" in output
+    assert "time offset" in output

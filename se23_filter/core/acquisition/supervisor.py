@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core.acquisition import start
+from se23_filter.core.acquisition import start, suspects
 from se23_filter.core.acquisition.consensus import (
     LOOSEST_ATTITUDE,
     Consensus,
@@ -71,10 +71,23 @@ class Supervisor:
         """The state after a frame."""
         if self._hybrid and (detections.mounting.is_camera or detections.rays):
             prior = camera.noting(prior, detections, recent, self._parameters.imu)
-        fusion = self._route(prior, detections, recent)
+        fusion = self._without_suspects(prior, detections, recent)
         if fusion.state.cameras:
             fusion.state.restraint = restraint(fusion.state)
         return fusion
+
+    def _without_suspects(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
+        """Landmarks that are not where the map says count as rejected, and change nothing."""
+        (ledger, kept), count = suspects.reviewed(prior, detections), len(detections.rows)
+        if len(kept) == count:
+            fusion = self._route(prior, detections, recent)
+        else:
+            state, trust = prior, np.zeros(count)
+            if kept:
+                state, weights = self._route(prior, suspects.only(detections, kept), recent)
+                trust[kept] = 1.0 if weights is None else weights
+            fusion = Fusion(state, trust)
+        return Fusion(suspects.noted(ledger, prior, fusion, detections.rows), fusion.trust)
 
     def _route(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
         if prior.evidence.mode is Mode.TRACKING:

@@ -1,16 +1,40 @@
 """Names what is wrong with the input, and what to change."""
 
-from se23_filter.core.diagnosis import inertial, inexact_map, scale, timing, visual
+from se23_filter.core.diagnosis import (
+    aids,
+    calibration,
+    inertial,
+    inexact_map,
+    scale,
+    tags,
+    timing,
+    visual,
+)
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding
 
 
 def diagnose(window: Window) -> list[Finding]:
     """Causes first; the symptoms that they would explain are given only where there is none."""
-    causes = list(inertial.causes(window))
-    causes += scale.causes(window, imu_is_sound=not causes)
+    turned, views = list(tags.turned(window)), window.monitor.pair_views
+    causes = [*inertial.causes(window, tags_are_sound=not turned), *turned]
+    if not (causes and views.leans_on_imu):
+        causes += views.judged(scale.causes)
     causes += [*visual.causes(window), *timing.causes(window)]
+    # Each of the faults so far makes sound landmarks seem out of place.
+    causes = causes or list(tags.misplaced(window))
     if not causes and window.parameters.estimator == "hybrid":
         causes += inexact_map.causes(window)
-    symptoms = [] if causes else [*inertial.symptoms(window), *visual.symptoms(window)]
-    return [*causes, *symptoms, *timing.remarks(window), *visual.remarks(window)]
+    symptoms = [] if causes else _symptoms(window)
+    remarks = [*aids.late_odometry(window), *timing.remarks(window), *visual.remarks(window)]
+    return [*causes, *symptoms, *remarks]
+
+
+def _symptoms(window: Window) -> list[Finding]:
+    return [
+        *tags.ambiguous(window),
+        *aids.rejected_odometry(window),
+        *inertial.symptoms(window),
+        *calibration.remarks(window),
+        *visual.symptoms(window),
+    ]

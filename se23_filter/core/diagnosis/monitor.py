@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from se23_filter.core.diagnosis.pairs import View, Views
 from se23_filter.core.inputs import Frame
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap, canonical_id
-from se23_filter.core.measurements import frame
+from se23_filter.core.measurements import camera, frame
 from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import listed
 from se23_filter.core.measurements.observation import Aid, Fusion
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.status import Counts, Mode, Status
-from se23_filter.core.types import NANOSECOND, Array, LandmarkId
+from se23_filter.core.types import NANOSECOND, Array, LandmarkId, Vector
 
 WINDOW_NS = 5_000_000_000
 LONG_WINDOW_NS = 30_000_000_000  # for what happens only now and then
@@ -60,6 +61,10 @@ class Monitor:
         self._dropped: deque[tuple[int, Counter[str], Frame]] = deque(maxlen=60)
         self._aids: deque[tuple[Aid, Array | None]] = deque(maxlen=200)
         self._views: deque[Fused] = deque(maxlen=30)
+        self.pair_views = Views()
+        self.half_count = 0
+        self._halves: deque[tuple[int, bool, bool]] = deque(maxlen=100)  # time, gyro, accel
+        self._odometry: deque[tuple[int, int]] = deque(maxlen=30)  # time, lag
         self._last_sparse: Fused | None = None
         self.acquiring_since_ns: int | None = None
 
@@ -71,6 +76,8 @@ class Monitor:
     def note_frame(self, stamp_ns: int, detections: Detections | None) -> None:
         if self.samples:
             self._arrivals.append(Arrival(self.samples[-1].stamp_ns, stamp_ns, detections))
+            if detections:
+                self.pair_views.add_frame(self.now_ns, detections)
 
     def note_dropped(self, dropped: Counter[str], given: Frame, landmarks: LandmarkMap) -> None:
         for name, count in dropped.items():
@@ -79,6 +86,15 @@ class Monitor:
         if dropped["landmarks_unknown"]:
             unknown = (name for name in listed(given.ids) if landmarks.row(name) is None)
             self._unknown.extend((self.now_ns, canonical_id(name)) for name in unknown)
+
+    def note_odometry(self, stamp_ns: int) -> None:
+        if self.samples and not (self._odometry and self._odometry[-1][0] == self.now_ns):
+            self._odometry.append((self.now_ns, self.now_ns - stamp_ns))
+
+    def note_half(self, stamp_ns: int, gyro: Vector, accel: Vector) -> None:
+        """An IMU message in which one sensor or both read exactly zero."""
+        self.half_count += 1
+        self._halves.append((stamp_ns, any(gyro), any(accel)))
 
     def note_imu_fault(self, code: str) -> None:
         self._imu_faults.append((self.now_ns, code))
@@ -130,12 +146,22 @@ class Monitor:
             step_ns = after.stamp_ns - last.state.stamp_ns
             if 0 <= step_ns <= _LONGEST_HANDOVER_NS:
                 self._handovers.append((last, fused))
+                self._note_pair(last, fused)
+
+    def _note_pair(self, *handover: Fused) -> None:
+        """For landmarks seen one at a time. The IMU gives the short motion between the two."""
+        first, second = (fused.detections for fused in handover)
+        alone = len(first.rows) == len(second.rows) == 1 and first.frame_id == second.frame_id
+        if alone and first.map is second.map and handover[0].state.evidence.mode is Mode.TRACKING:
+            poses = [camera.view(state, detections).in_map for detections, state in handover]
+            self.pair_views.add(View(((first, poses[0]), (second, poses[1]))))
 
     def forget(self) -> None:
         """Empties the window. The counts go on."""
         for notes in vars(self).values():
             if isinstance(notes, deque):
                 notes.clear()
+        self.pair_views = Views()
         self._last_sparse = self.acquiring_since_ns = None
 
     def recent_samples(self) -> list[Sample]:
@@ -164,6 +190,14 @@ class Monitor:
         """The weights that each recent observation of this kind was fused with."""
         recent = ((aid, trust) for aid, trust in self._aids if self._is_recent(aid.stamp_ns))
         return [trust for aid, trust in recent if isinstance(aid, kind)]
+
+    def recent_odometry_lags(self) -> list[int]:
+        return [lag_ns for when_ns, lag_ns in self._odometry if self._is_recent(when_ns)]
+
+    def recent_halves(self) -> list[tuple[bool, bool]]:
+        """Whether each has a gyro reading, and an accelerometer reading; none once they end."""
+        ended = self._halves and self._halves[-1][0] < self.now_ns
+        return [] if ended else [half[1:] for half in self._halves]
 
     def recent_views(self) -> list[Fused]:
         """Some frames of an exact map while tracking, each with the state after it."""

@@ -8,7 +8,7 @@ from se23_filter.core.status import Finding, Mode
 from se23_filter.core.stream.waiting_room import LONGEST_WAIT_NS
 from se23_filter.core.types import NANOSECOND
 
-_OTHER_CLOCK_NS = 10_000_000_000
+OTHER_CLOCK_NS = 10_000_000_000
 _SLOW_IMU = 19.0  # Hz
 _STOPPED_NS = 500_000_000
 _MANY_FAULTS = 0.01
@@ -38,7 +38,7 @@ def causes(window: Window) -> Iterator[Finding]:
         if len(stamps) > 2 and stamps[-2] - stamps[1] > _STOPPED_NS:
             yield Finding(
                 "imu_stopped",
-                f"The IMU has stopped at {_seconds(now_ns)} s, while frames go on.",
+                f"The IMU has stopped at {_seconds(now_ns)} s, while detections still arrive.",
                 "Check its driver and its cable.",
             )
             break
@@ -48,9 +48,9 @@ def causes(window: Window) -> Iterator[Finding]:
         if 0 < status.frame_rate < status.imu_rate / 2:
             yield Finding(
                 "explicit_step",
-                f"algorithm1 needs a frame at every IMU sample, and gets {status.frame_rate:.3g} "
-                "a second: its steps oscillate or diverge.",
-                "Use the observer, which is the same design made stable.",
+                f"algorithm1 needs detections at every IMU sample, but gets only "
+                f"{status.frame_rate:.3g} a second, so its steps oscillate or diverge.",
+                "Set estimator to observer, which is the same design made stable.",
             )
 
 
@@ -62,19 +62,25 @@ def _lag(window: Window, arrivals: list[Arrival]) -> Iterator[Finding]:
     ordered = sorted(lags.values(), key=lambda lag: abs(lag[0]))
     lag_ns, now_ns, stamp_ns = ordered[(len(lags) - 1) // 2]
     lag, history = lag_ns * NANOSECOND, window.parameters.history
-    if lag_ns > _OTHER_CLOCK_NS or lag_ns < -LONGEST_WAIT_NS:
+    if lag_ns > OTHER_CLOCK_NS or lag_ns < -LONGEST_WAIT_NS:
         yield Finding(
             "clocks",
-            f"The IMU and the features are on different clocks: a frame stamped "
+            f"The IMU and the camera are on different clocks: a detection stamped "
             f"{_seconds(stamp_ns)} s came when the IMU was at {_seconds(now_ns)} s.",
             "Give every driver the same use_sim_time, or set camera.time_offset.",
         )
     elif lag > history:
         yield Finding(
             "delay",
-            f"Frames arrive {lag:.2f} s late, past the history of {history:g} s, and are dropped.",
-            f"Set history to {min(1.5 * lag, 10):.2g}, or speed the detector up.",
+            f"Detections are dropped, because they arrive {lag:.2f} s late and the filter keeps "
+            f"only {history:g} s of history.",
+            f"Set history to {longer_history(lag)}, or speed the detector up.",
         )
+
+
+def longer_history(lag: float) -> str:
+    """A value for `history` that covers this many seconds."""
+    return f"{min(1.5 * lag, 10):.2g}"
 
 
 def remarks(window: Window) -> Iterator[Finding]:

@@ -1,10 +1,11 @@
 """Faults of the landmarks: the map, transforms, ids, geometry."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
-from se23_filter.core.diagnosis.window import Window
+from se23_filter.core.diagnosis import aids
+from se23_filter.core.diagnosis.window import Window, listing
 from se23_filter.core.status import Finding, Mode
-from se23_filter.core.types import NANOSECOND, LandmarkId
+from se23_filter.core.types import NANOSECOND
 
 _MANY_REJECTED = 0.1
 _LONGEST_SETTLING = 10.0  # s
@@ -15,8 +16,8 @@ def causes(window: Window) -> Iterator[Finding]:
     if window.landmarks is None and window.monitor.counts["frames_no_map"]:
         yield Finding(
             "no_map",
-            "Features arrive, but there is no map.",
-            "Give a map file, or publish the landmarks topic.",
+            "Detections arrive, but there is no map.",
+            "Set map_file, or publish the map on the landmarks topic.",
         )
     yield from _bad_corners(window)
     mountings = window.mountings
@@ -26,8 +27,8 @@ def causes(window: Window) -> Iterator[Finding]:
             yield Finding(
                 "no_transform",
                 f"There is no transform from '{frame}' to "
-                f"'{mountings.imu_frame or mountings.base_frame}', so its features are dropped.",
-                "Publish it on /tf_static, or set camera.frame, camera.position and "
+                f"'{mountings.imu_frame or mountings.base_frame}', so its detections are dropped.",
+                "Publish it on /tf_static or /tf, or set camera.frame, camera.position and "
                 "camera.quaternion_xyzw.",
             )
 
@@ -61,38 +62,36 @@ def symptoms(window: Window) -> Iterator[Finding]:
     if len(losses) > 1:
         yield Finding(
             "lost",
-            f"The pose was lost {len(losses)} times in half a minute, on seeing "
-            f"{_names({name for ids in losses for name in ids})}.",
+            f"The pose was lost {len(losses)} times in half a minute, each time on seeing one of "
+            "these landmarks: "
+            f"{listing({name for ids in losses for name in ids})}.",
             "Check those landmarks in the map, the detector's tag size, and the mountings.",
         )
     elif rejected > max(_MANY_REJECTED * (used + rejected), 10):
         yield Finding(
             "rejections",
             f"{rejected} of the last {used + rejected} measurements were rejected.",
-            "Check the map, the mountings and camera.time_offset; then raise noise.factor.",
+            "Check the map, the intrinsics and the mountings. If they are right, the detector is "
+            "noisier than assumed: raise noise.factor.",
         )
     elif mode is Mode.COASTING:
-        yield Finding(
-            "coasting",
-            "No landmark has been used for over a second: the estimate drifts with the IMU.",
-            "Check the detector, or put up more landmarks here.",
-        )
+        yield from aids.coasting(window)
     elif acquiring > _LONGEST_SETTLING and window.attitudes:
         yield Finding(
             "unsettled",
-            f"The estimate has not settled in {acquiring:.0f} s, though the frames fix the pose.",
-            "Use the default gains. The paper's can stay metres off unless funnel.delta is 2.",
+            f"The estimate has not settled in {acquiring:.0f} s, though the view fixes the pose.",
+            "Use the default gains. With the paper's gains, set funnel.delta to 2.",
         )
     elif mode is not Mode.TRACKING and len(window.arrivals) >= 10 and not window.attitudes:
         most = max((len(sighting.points) for sighting in window.sightings), default=0)
         why = "the landmarks lie in a line, are too close together, or do not match the map"
         if most == 0:
-            why = "they are empty, their ids are unknown, or their values are not finite"
+            why = "the detections are empty, their ids are unknown, or their values are not finite"
         elif most < 3:
             why = f"at most {most} of the map's landmarks are seen at once"
         yield Finding(
             "geometry",
-            f"No frame fixes the pose: {why}.",
+            f"No camera frame fixes the pose, because {why}.",
             "Show three landmarks well apart, or give the map each tag's size and orientation.",
         )
 
@@ -102,7 +101,7 @@ def remarks(window: Window) -> Iterator[Finding]:
     if unknown := window.monitor.recent_unknown_ids():
         yield Finding(
             "unknown_ids",
-            f"Ids that the map lacks are seen: {_names(unknown)}.",
+            f"The detector reports ids that are not in the map: {listing(unknown)}.",
             "Add them to the map, or check that the detector names them as the map does.",
         )
     mountings = window.mountings
@@ -114,8 +113,3 @@ def remarks(window: Window) -> Iterator[Finding]:
             "Publish it on /tf_static, or set imu.position and imu.quaternion_xyzw. If the robot's "
             "frame has another name, or is the IMU's, set frames.base.",
         )
-
-
-def _names(ids: Collection[LandmarkId]) -> str:
-    names = ", ".join(f"{name!s:.40}" for name in sorted(ids, key=str)[:8])
-    return f"{names}, ..." if len(ids) > 8 else names

@@ -1,6 +1,7 @@
 """The last few seconds, as the diagnoses see them."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 from se23_filter.core.acquisition.consensus import find_consensus
 from se23_filter.core.diagnosis.monitor import Arrival, Monitor
 from se23_filter.core.estimate import Estimate
+from se23_filter.core.kalman.state import State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements.sighting import Sighting
 from se23_filter.core.parameters import Parameters
@@ -16,16 +18,24 @@ from se23_filter.core.status import Mode
 from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.types import NANOSECOND, Array, Quaternion
 
-LARGE_GYRO_BIAS = 0.3  # rad/s
-LARGE_ACCEL_BIAS = 1.0  # m/s^2
+_USUAL_GYRO_BIAS = 0.3  # rad/s
+_USUAL_ACCEL_BIAS = 1.0  # m/s^2
+_SETTLING_NS = 10_000_000_000
+_MOST_LISTED = 8
 _FRAMES = 8
 _FRAMES_WHEN_WELL = 2
 
 
 def has_plausible_biases(estimate: Estimate) -> bool:
-    """Larger ones have absorbed a wrong unit or mounting."""
+    """Larger ones may have absorbed a wrong unit or mounting."""
     gyro, accel = math.hypot(*estimate.gyro_bias), math.hypot(*estimate.accel_bias)
-    return gyro < LARGE_GYRO_BIAS and accel < LARGE_ACCEL_BIAS
+    return gyro < _USUAL_GYRO_BIAS and accel < _USUAL_ACCEL_BIAS
+
+
+def listing(items: Collection[object]) -> str:
+    """The first few, for a message."""
+    names = ", ".join(f"{item!s:.80}" for item in sorted(items, key=str)[:_MOST_LISTED])
+    return f"{names}, ..." if len(items) > _MOST_LISTED else names
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,7 @@ class Window:
     landmarks: LandmarkMap | None
     estimate: Estimate | None
     parameters: Parameters
+    state: State | None
 
     @cached_property
     def imu(self) -> tuple[Array, Array, Array]:
@@ -77,6 +88,12 @@ class Window:
         used, rejected = self.monitor.recent_outcomes()
         tracking = self.estimate is not None and self.estimate.mode is Mode.TRACKING
         return tracking and rejected <= 0.05 * used
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether it has tracked for so long that what it has learnt means something."""
+        since_ns = self.state.evidence.since_ns if self.state else self.monitor.now_ns
+        return self.is_tracking and self.monitor.now_ns - since_ns > _SETTLING_NS
 
     @cached_property
     def is_well(self) -> bool:

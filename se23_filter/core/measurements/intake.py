@@ -9,6 +9,7 @@ from se23_filter.core import limits
 from se23_filter.core.errors import InputError
 from se23_filter.core.geometry import square
 from se23_filter.core.geometry.lens import Intrinsics, Rays
+from se23_filter.core.geometry.unrolled import exp, multiply
 from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements import noise, tag
@@ -36,11 +37,12 @@ def detect(
     if count == 0:
         return None
     rows, poses, rays, sizes = landmarks.rows(names), None, None, _NO_SIZES
+    turns = round(parameters.map.tag_turn_degrees / 90) % 4
     if frame.corners is None:
-        poses, faults = _poses(frame, count)
+        poses, faults = _poses(frame, count, turns)
     else:
         sizes = _sizes(landmarks, rows, parameters.map.tag_size)
-        rays, faults = _rays(frame, sizes)
+        rays, faults = _rays(frame, sizes, turns)
 
     sigmas = map_sigmas(landmarks, rows, parameters.map)
     room = limits.LANDMARK_STATES // block_size(landmarks)
@@ -98,7 +100,7 @@ def numbers(name: str, values: object, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def _poses(frame: Frame, count: int) -> tuple[Poses, Faults]:
+def _poses(frame: Frame, count: int, turns: int) -> tuple[Poses, Faults]:
     """Zero stands for a sigma that is not given."""
     if frame.positions is None:
         raise InputError("a frame needs positions or corners")
@@ -113,6 +115,9 @@ def _poses(frame: Frame, count: int) -> tuple[Poses, Faults]:
         quaternions = numbers("quaternions", frame.quaternions_xyzw, (count, 4))
         lengths = np.linalg.norm(np.minimum(np.abs(quaternions), 2.0), axis=1, keepdims=True)
         quaternions /= np.where((lengths > 0.5) & (lengths < 2), lengths, np.nan)
+        if turns:
+            back = exp((0.0, 0.0, -turns * np.pi / 2))
+            quaternions = np.array([multiply(seen, back) for seen in quaternions.tolist()])
 
     poses = Poses(points, sigmas, quaternions, weights)
     if weights is None and noise.is_within(points, -limits.RANGE, limits.RANGE):
@@ -123,11 +128,13 @@ def _poses(frame: Frame, count: int) -> tuple[Poses, Faults]:
     return poses, {"landmarks_invalid": np.asarray(~sound)}
 
 
-def _rays(frame: Frame, sizes: Array) -> tuple[Rays, Faults]:
+def _rays(frame: Frame, sizes: Array, turns: int) -> tuple[Rays, Faults]:
     lens = frame.intrinsics
     if not isinstance(lens, Intrinsics):
         raise InputError("tag corners need the camera's intrinsics, and this frame has none")
     pixels = numbers("corners", frame.corners, (len(sizes), 4, 2))
+    if turns:
+        pixels = np.roll(pixels, -turns, axis=1)
     inside, faults = lens.contains(pixels), {}
     if not inside.all():
         faults["landmarks_invalid"] = np.asarray(~np.isfinite(pixels).all(axis=(1, 2)))

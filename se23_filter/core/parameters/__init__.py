@@ -102,6 +102,9 @@ class Imu(Group):
         "",
         (-1e3, 1e3),
     )
+    join_halves: bool = declare(
+        False, "Join gyroscope and accelerometer readings that come in alternate messages."
+    )
     position: Vector = declare(
         ZERO, "Position of the IMU in the base frame. If set, it overrides TF.", "m", _OFFSET
     )
@@ -175,6 +178,13 @@ class Map(Group):
     )
     tag_size: float = declare(
         0.0, "Edge length of tags for which the map gives no size. 0 means unknown.", "m", (0, 100)
+    )
+    tag_turn_degrees: float = declare(
+        0.0,
+        "How far the detector turns every tag about its normal, to the nearest 90 degrees. "
+        "AprilTags through OpenCV's ArUco module need 180.",
+        "deg",
+        (-360, 360),
     )
 
 
@@ -338,6 +348,11 @@ class Parameters(Group):
     output: Output = field(default_factory=Output)
     biases: Biases = field(default_factory=Biases)
     calibration: Calibration = field(default_factory=Calibration)
+
+    @property
+    def joins_imu(self) -> bool:
+        """Whether the gyro and the accelerometer come in separate messages."""
+        return self.imu.join_halves or bool(self.topics.accel)
 
 
 def declarations() -> list[Declaration]:

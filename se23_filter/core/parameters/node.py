@@ -11,6 +11,9 @@ class Topics(Group):
         "",
         "The IMU topic. If empty, the node uses `imu`, and a bag's only IMU topic is used offline.",
     )
+    accel: str = declare(
+        "", "The accelerometer's `sensor_msgs/Imu` topic, if `topics.imu` has only the gyroscope."
+    )
     detectors: tuple[str, ...] = declare(
         (), "Detector topics to read in addition to `features`. If empty, tags are read from `/tf`."
     )

@@ -53,7 +53,7 @@ def assign_roles(
 ) -> Roles:
     """`counts` has every topic of the bag, with how many of its messages were kept."""
     kept = [topic for topic, count in counts.items() if count]
-    imu = _imu(counts, parameters.topics.imu)
+    imu = _imu(counts, parameters.topics.imu, parameters.topics.accel)
 
     def find(name: str, *types: str) -> list[Topic]:
         return _resolve([topic for topic in kept if topic.type in types], name, imu[0].name)
@@ -93,7 +93,13 @@ def assign_roles(
     return Roles(mountings, landmarks, detectors, imu, truth, others, infos, tf, odometry, tracks)
 
 
-def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:
+def _imu(counts: dict[Topic, int], name: str, accel_name: str = "") -> list[Topic]:
+    if accel_name:
+        accel = _resolve([topic for topic in counts if topic.type == IMU], accel_name, "")
+        if not accel:
+            raise InputError(f"no IMU messages on {accel_name}, which topics.accel names")
+        others = {topic: count for topic, count in counts.items() if topic not in accel}
+        return _imu(others, name) + accel
     imus = [
         topic for topic, count in counts.items() if count and topic.type in (IMU, SENSOR_COMBINED)
     ]
@@ -107,7 +113,10 @@ def _imu(counts: dict[Topic, int], name: str) -> list[Topic]:
     imus = [topic for topic in imus if not _is_called(topic, "imu/corrected")] or imus
     imus = [topic for topic in imus if topic.type == IMU] or imus
     if len({topic.name for topic in imus}) > 1:
-        raise InputError(f"several IMU topics; set topics.imu to one of {_names(imus)}")
+        raise InputError(
+            "several IMU topics. If one has only the accelerometer, name it in topics.accel; "
+            f"set topics.imu to one of {_names(imus)}"
+        )
     return imus
 
 

@@ -121,6 +121,12 @@ class FilterNode(Node):
             inputs.subscribe(kind, topic, lambda m: add(read_sensor_combined(m)), IMU_STREAM)
         else:
             inputs.subscribe_raw(Imu, topic, lambda data: add(decode_imu(data)), IMU_STREAM)
+        if accel := parameters.topics.accel:
+            inputs.subscribe_raw(Imu, accel, self._on_accel, IMU_STREAM)
+
+    def _on_accel(self, data: bytes) -> None:
+        stamp_ns, _, accel, _ = decode_imu(data)
+        self._navigator.add_imu(stamp_ns, (0.0, 0.0, 0.0), accel)
 
     def _on_imu(self, sample: ImuSample) -> None:
         self._imu_frame = sample.frame_id

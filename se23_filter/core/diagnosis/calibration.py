@@ -1,0 +1,44 @@
+"""A camera whose learnt mounting or clock is far from what was given."""
+
+import math
+from collections.abc import Iterator
+
+from se23_filter.core.diagnosis.window import Window
+from se23_filter.core.measurements.camera_blocks import blocks_of
+from se23_filter.core.status import Finding
+
+_SIGMAS = 4.0  # of the prior
+_LEAST_SHIFT = 0.03  # m
+_LEAST_TURN = 0.02  # rad
+_LARGE_OFFSET = 0.04  # s: smaller ones are usual, and are simply part of the calibration
+_KNOWN_OFFSET = 0.005  # s, of sigma
+
+
+def remarks(window: Window) -> Iterator[Finding]:
+    """The filter copes, but it starts badly each time, and the cause may lie elsewhere."""
+    state = window.state
+    if state is None or window.estimate is None or not window.has_settled:
+        return
+    for name, learnt in window.estimate.calibration.items():
+        given, blocks = state.cameras[name].mounting, blocks_of(name)
+        whose = f"The camera '{name}'" if name else "The camera"
+        turn, shift, offset = (math.hypot(*state.value_of(block)) for block in blocks)
+        if turn > max(_LEAST_TURN, _SIGMAS * max(given.attitude_sigmas)) or shift > max(
+            _LEAST_SHIFT, _SIGMAS * max(given.position_sigmas)
+        ):
+            yield Finding(
+                "mounting",
+                f"{whose} seems to be {100 * shift:.0f} cm and {math.degrees(turn):.1f} degrees "
+                "from its given mounting, which is far more than its standard deviations allow.",
+                "Measure the camera's and the IMU's mountings again. If they are right, check "
+                "the intrinsics, the tag size and the map.",
+            )
+        if offset > _LARGE_OFFSET and learnt.time_offset_sigma < _KNOWN_OFFSET:
+            side = "late" if learnt.time_offset < given.time_offset else "early"
+            yield Finding(
+                "time_offset",
+                f"{whose} stamps its images {1e3 * offset:.0f} ms {side}. The filter has learnt "
+                "this, and corrects for it.",
+                f"Set camera.time_offset to {learnt.time_offset:.3f}, so that the first seconds "
+                "are accurate too.",
+            )
