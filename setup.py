@@ -1,5 +1,6 @@
 """Serves both colcon and pip. The version and the maintainer stand once, in package.xml."""
 
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,6 +9,8 @@ from setuptools import find_packages, setup
 NAME = "se23_filter"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 OPENCV = "opencv-python-headless>=4.5.4"
+# pip builds a wheel, and puts `se23` in bin/ by itself. colcon does neither.
+FOR_PIP = bool({"bdist_wheel", "editable_wheel"} & set(sys.argv))
 
 # Community wheels of ROS 2, for machines that have no ROS. One person publishes them, so they
 # are pinned. The distributions share their inner package names: use one venv for each.
@@ -69,6 +72,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        *([] if FOR_PIP else [("bin", ["resource/se23"])]),
         shared("config", "*.yaml", "*.rviz"),
         shared("launch", "*.launch.py"),
     ],

@@ -89,13 +89,15 @@ def test_an_installation_runs_and_finds_its_own_configs(install, tmp_path):
     flight = [*write_asl(tmp_path / "flight", simulate_flight(duration=1)), "--config=installed"]
     with private_domain() as domain:
         environment = ros_environment(domain) | {"ROS_LOG_DIR": str(tmp_path)}
-        environment["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
+        folders = environment["PYTHONPATH"].split(os.pathsep)
+        environment["PYTHONPATH"] = os.pathsep.join(f for f in folders if Path(f) != ROOT)
 
         def execute(name, *words, status=0):
             command = [*after_sourcing(prefix), executables / name, *words]
             return run(*command, status=status, cwd=tmp_path, env=environment)
 
         execute("se23", "run", *flight, "--no-report", "--out=out")
+        assert "survey" in execute(prefix / "bin/se23", "--help")
         summary = json.loads(Path(tmp_path, "out/summary.json").read_text())
         assert summary["parameters"]["estimator"] == "observer"
         if importlib.util.find_spec("rclpy"):
@@ -105,3 +107,18 @@ def test_an_installation_runs_and_finds_its_own_configs(install, tmp_path):
             )
         else:
             assert "needs a sourced ROS 2" in execute("se23_node", status=2)
+
+
+@pytest.mark.parametrize("flags", [[], ["--symlink-install"]], ids=["copied", "linked"])
+def test_se23_is_on_the_path_after_colcon_and_where_ros2_run_looks(flags, tmp_path):
+    pytest.importorskip("colcon_ros")
+    copy_sources(tmp_path / "src/se23_filter")
+    # Neither this checkout nor its venv's own `se23` may answer in the workspace's place.
+    options = {"cwd": tmp_path, "env": os.environ | {"PATH": os.defpath, "PYTHONPATH": ""}}
+    run(sys.executable, "-m", "colcon", "build", *flags, **options)
+
+    sourced, prefix = after_sourcing(tmp_path / "install"), tmp_path / "install/se23_filter"
+    found = run(*sourced, "sh", "-c", "command -v se23", **options)
+    assert Path(found.strip()) == prefix / "bin/se23"
+    for se23 in ("se23", prefix / "lib/se23_filter/se23"):
+        assert "no such bag" in run(*sourced, se23, "check", "no such bag", status=1, **options)
