@@ -26,6 +26,8 @@ _FAINT = 1e-4  # of the IMU's weight: enough to hold what no image measures
 _ODOMETRY_SIGMAS = np.array([0.03, 0.05, 0.02, 0.003, 0, 0, *[0.02] * 3, *[0.03] * 3])
 _NEGLIGIBLE = 1.0  # rise in cost
 _HALVINGS = 5
+_POLISHES = 4
+_LINEAR_TURN = 0.002  # rad: a step that turns nothing further leaves no error worth another
 
 
 class Adjustment:
@@ -79,15 +81,20 @@ class Adjustment:
         return max(fall, 0.0)
 
     def polish(self) -> None:
-        """A last step that weighs each corner on its own: a real detector often spoils just one."""
-        terms = self._terms(self.unknowns)
-        if seen := terms.get("corners"):
+        """Last steps that weigh each corner on its own: a real detector often spoils just one."""
+        for _ in range(_POLISHES * ("corners" in self._measured)):
+            terms = self._terms(self.unknowns)
+            seen = terms["corners"]
             squares = np.sum(seen.residuals.reshape(-1, 4, 2) ** 2, axis=2)
             roots = np.repeat((1 + squares / CORNER_OUTLIER**2) ** -0.5, 2, axis=1)
             seen.jacobians[:] *= roots[..., None]
             terms["corners"] = replace(seen, residuals=roots * seen.residuals, scales=np.inf)
             step = NormalEquations(list(terms.values()), self._free()).step()
             self.unknowns = self.unknowns.stepped(step)
+            del terms, seen
+            turning = np.r_[self.unknowns.state_blocks[:, 0], self.unknowns.camera_blocks[:, 0]]
+            if np.abs(step[turning]).max() < _LINEAR_TURN:
+                break
 
     def place(self) -> None:
         """Finds the positions and velocities from any start, with nothing taken for an outlier."""
