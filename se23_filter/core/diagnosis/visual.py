@@ -101,7 +101,7 @@ def remarks(window: Window) -> Iterator[Finding]:
     if unknown := window.monitor.recent_unknown_ids():
         yield Finding(
             "unknown_ids",
-            f"The detector reports ids that are not in the map: {listing(unknown)}.",
+            f"The detector reports ids that the map lacks: {listing(unknown)}.",
             "Add them to the map, or check that the detector names them as the map does.",
         )
     mountings = window.mountings
