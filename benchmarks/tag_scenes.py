@@ -27,6 +27,12 @@ def folders(name: str) -> tuple[Path, Path]:
     return flight, landmarks.parent
 
 
+def parameters_of(name: str, rig: str, settings: Sequence[str] = ()) -> Parameters:
+    scene = folders(name)[1]
+    lens = f"camera.info_file={scene / 'camera_info.yaml'}"
+    return load_parameters(scene / f"rig_{rig}.yaml", [lens, *settings])
+
+
 def load(
     name: str,
     tags: str | None = "exact",
@@ -42,8 +48,7 @@ def load(
     sequence, scene = folders(name)
     on_grid = name == APRILGRID
     tags = "36" if on_grid and tags == "exact" else tags
-    lens = f"camera.info_file={scene / 'camera_info.yaml'}"
-    parameters = load_parameters(scene / f"rig_{rig}.yaml", [lens, *settings])
+    parameters = parameters_of(name, rig, settings)
     recording = open_recording(
         sequence,
         parameters,

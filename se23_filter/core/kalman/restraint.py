@@ -30,11 +30,10 @@ def restraint(state: State) -> Restraint | None:
     """None where the filter's own estimate is reported."""
     if not state.cameras:
         return None
-    every = sum((notes.blocks for notes in state.cameras.values()), ())
-    corrections = state.values[state.layout.place(every)].tolist()
-    last = state.restraint
-    if last and last.layout is state.layout and math.dist(corrections, last.corrections) < _STILL:
-        return last
+    if (last := state.restraint) and last.layout is state.layout:
+        place = state.layout.place(sum((notes.blocks for notes in state.cameras.values()), ()))
+        if math.dist(state.values[place].tolist(), last.values[place].tolist()) < _STILL:
+            return last
 
     blocks: Blocks = ()
     pulls: list[float] = []
@@ -58,5 +57,5 @@ def restraint(state: State) -> Restraint | None:
     attitude, position, _ = displace(state.motion, turn, shift, push, state.anchor)
     estimated = Pose(state.motion[1], state.motion[0])
     return Restraint(
-        estimated.inverse() @ Pose(position, attitude), error, state.layout, corrections
+        estimated.inverse() @ Pose(position, attitude), error, state.layout, state.values
     )

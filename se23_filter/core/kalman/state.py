@@ -54,8 +54,8 @@ class Restraint(NamedTuple):
 
     imu: Pose  # the reported IMU in the estimated one
     error: Array  # the same step, in every block
-    layout: Layout  # and the cameras' corrections, that it was made for
-    corrections: list[float]
+    layout: Layout  # and the values, of the state that it was made for
+    values: Array
 
 
 @dataclass(slots=True, eq=False)

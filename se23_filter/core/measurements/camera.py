@@ -116,8 +116,11 @@ def noting(state: State, seen: Observation, recent: Sequence[Sample], imu: Imu) 
         return state
 
     seconds = (state.stamp_ns - last.fused_ns) * NANOSECOND
-    rate, averaged = _mean_rate(state, recent)
-    twist = last.twist.after(seconds, rate, _speed(state), imu.gyro_noise / math.sqrt(averaged))
+    (rate, count), latest = _mean_rate(state, recent), [sample.gyro for sample in recent[-3:]]
+    sigma = imu.gyro_noise / math.sqrt(recent[-1].period_ns * NANOSECOND)
+    speed = last.twist.speed if _is_speed_vague(state) else _speed(state)
+    twist = last.twist.with_roughness(latest, sigma)
+    twist = twist.after(seconds, rate, speed, sigma / math.sqrt(count))
     state, course = time_offset.watched(state, seen, last)
     notes = CameraNotes(last.mounting, last.blocks, twist, pose, *stamps, last.corner_noise, course)
     return with_notes(_allowing_for_jitter(state, seen, last, notes), frame_id, notes)
@@ -135,7 +138,7 @@ def after_correction(prior: State, state: State) -> State:
     What the camera has fixed is pose + twist dt, whose error must stay as it is.
     """
     rate = subtract(prior.gyro_bias, state.gyro_bias)
-    vague = bool(state.cameras) and prior.variance_of(VELOCITY) > _VAGUE_SPEED**2
+    vague = bool(state.cameras) and _is_speed_vague(prior)
     if not (vague or math.hypot(*rate) > _SMALLEST_BIAS_STEP):
         return state
     attitude, turning = state.motion[0], state.camera_attitude()
@@ -199,12 +202,16 @@ def _allowing_for_jitter(
     return state.mixed(POSE, now.blocks, -change)
 
 
-def _mean_rate(state: State, recent: Sequence[Sample]) -> tuple[Vector, float]:
-    """The IMU's latest rate, and the seconds that it is a mean of."""
+def _mean_rate(state: State, recent: Sequence[Sample]) -> tuple[Vector, int]:
+    """The IMU's latest rate, and the number of samples that it is a mean of."""
     count = min(max(round(_AVERAGING_NS / recent[-1].period_ns), 1), len(recent))
     x, y, z = map(sum, zip(*[sample.gyro for sample in recent[-count:]], strict=True))
     rate = subtract(scale((x, y, z), 1 / count), state.gyro_bias)
-    return rate, count * recent[-1].period_ns * NANOSECOND
+    return rate, count
+
+
+def _is_speed_vague(state: State) -> bool:
+    return state.variance_of(VELOCITY) > _VAGUE_SPEED**2
 
 
 def _speed(state: State) -> Vector:

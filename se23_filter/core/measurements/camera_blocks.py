@@ -37,11 +37,12 @@ def blocks_of(frame_id: str) -> CameraBlocks:
 def calibration(state: State, frame_id: str, corner_sigma: float) -> CameraCalibration:
     """As reported: restrained, and with sigmas that allow for that."""
     notes = state.cameras[frame_id]
-    step = state.restraint.error if state.restraint else ()
-    restraint = np.zeros_like(state.values)
-    restraint[: len(step)] = step
-    values, columns = corrections(state.values + restraint, state, frame_id)
-    covariance, shift = np.zeros((7, 7)), restraint[state.layout.indices(notes.blocks)]
+    reported, shift = state.values, np.zeros(sum(block.size for block in notes.blocks))
+    if (restraint := state.restraint) and restraint.layout is state.layout:
+        reported = restraint.values + restraint.error
+        shift = restraint.error[state.layout.place(notes.blocks)]
+    values, columns = corrections(reported, state, frame_id)
+    covariance = np.zeros((7, 7))
     covariance[np.ix_(columns, columns)] = state.covariance_of(*notes.blocks) + np.outer(
         shift, shift
     )

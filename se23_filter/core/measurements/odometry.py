@@ -1,10 +1,10 @@
 """Odometry as a measurement of the base frame's step since the reading before.
 
 The base's pose at that reading is kept in the state as a landmark would be. With R_m the
-attitude midway, and m and w the measured shift and turn in those axes:
+attitude midway, and m the measured shift in those axes:
 
-    R_m^T (P - P_before)     = m - s m + mu x m - w x e
-    u . log(R_before^T R)    = u . w (1 - t) - kappa m_x - beta dt
+    m - s m + mu x m - w x e  =  R_m^T (P - P_before)
+    u . w_measured            =  (1 + t) u . w + kappa m_x + beta dt,     w = log(R_before^T R)
 
 s and t are the scale errors of distance and turn, and mu and e the odometry's rotation and offset
 against the base frame. kappa is a pull to one side, and beta the drift of a gyro inside it.
@@ -47,7 +47,8 @@ INTERVAL_NS = 100_000_000  # between the readings that are used: their poses sum
 BEFORE = Block(LANDMARK, 6, "odometry")  # the base's position then, and a turn from its attitude
 SCALES = Block("odometry scales", 4)  # s, t, kappa, beta
 MOUNTING = Block("odometry mounting", 6)  # mu, e
-_FIRST_SIGMAS = np.array([0.03, 0.05, 0.02, 0.003, *[0.02] * 3, *[0.03] * 3])
+# Skid steering turns far less than its wheels say.
+_FIRST_SIGMAS = np.array([0.03, 0.3, 0.02, 0.003, *[0.02] * 3, *[0.03] * 3])
 _SCALE_WALK = np.array([3e-4, 3e-4, 1e-4, 1e-5])  # over a metre: floors and loads change
 
 _LONGEST_STEP = 1.0  # s
@@ -59,10 +60,12 @@ _LEARNING_RATE = 0.02
 # In squared sigmas. A slip lasts, so after one the odometry has to fit well to be believed again.
 _GATE, _GATE_AFTER_SLIP = 30.0, 12.0
 _PATIENCE_NS = 3_000_000_000  # with slip that no landmark bears out
+_CLEAR = 5.0  # sigmas of the gyro
 _UNKNOWN_SPEED = 1.0  # m/s
 
+_ROWS = np.eye(6).reshape(2, 3, 6)
 _KEY = "odometry"
-_I = np.eye(3)
+_I, _AT_A_STAND = np.eye(3), np.zeros(3)
 
 
 class Notes(NamedTuple):
@@ -72,7 +75,8 @@ class Notes(NamedTuple):
     reading: Pose
     attitude: Quaternion  # of the base in the map, as estimated then
     noise: Array  # of the shift and the turn, after a metre or a radian
-    slipping_since_ns: int | None = None
+    velocity: Array  # as measured in the last step, if that was believed
+    slipping_since_ns: int | None
 
 
 class Step(NamedTuple):
@@ -121,23 +125,31 @@ class Reading(Aid):
             # By now the IMU alone is the likelier one to be wrong.
             prior, since_ns = prior.widened({VELOCITY: _UNKNOWN_SPEED}), self.stamp_ns
             return Fusion(self._noted(prior, notes.noise, since_ns), np.zeros(1))
-        weights = np.linalg.inv(equations.predicted(prior)[0] + np.eye(3 + len(step.axes)))
-        weighted = weights.dot(equations.residuals[0])
-        if weighted.dot(equations.residuals[0]) > (_GATE_AFTER_SLIP if since_ns else _GATE):
+        weights = np.linalg.inv(equations.predicted(prior) + _I)
+        weighted = (weights @ equations.residuals[:, :, None])[:, :, 0]
+        shift_fits, turn_fits = (weighted * equations.residuals).sum(axis=1) < (
+            _GATE_AFTER_SLIP if since_ns else _GATE
+        )
+        if not shift_fits or (step.is_at_rest and not turn_fits):
             return Fusion(self._noted(prior, notes.noise, since_ns or self.stamp_ns), np.zeros(1))
 
-        state, noise = update(prior, equations).state, notes.noise
+        state, noise = update(prior, equations, np.array([1.0, turn_fits])).state, notes.noise
         if not step.is_at_rest:
             state = state.widened({SCALES: _SCALE_WALK * math.sqrt(step.way)})
-            noise = _learnt(noise, weighted**2 - weights.diagonal())
-        return Fusion(self._noted(state, noise), None)
+            slopes = weighted**2 - weights.diagonal(axis1=1, axis2=2)
+            noise = _learnt(noise, slopes[0].sum(), slopes[1, : len(step.axes)].sum())
+        return Fusion(self._noted(state, noise, velocity=step.shift / step.seconds), None)
 
     def count(self, fusion: Fusion, counts: Counts) -> None:
         if fusion.trust is None or len(fusion.trust):
             counts["odometry_used" if fusion.trust is None else "odometry_rejected"] += 1
 
     def equations(self, state: State, notes: Notes, step: Step, gyro_noise: float) -> Equations:
-        """Those at the head of this file."""
+        """Those at the head of this file: a measurement of the shift, and one of the turn.
+
+        Noise in a Jacobian that is also in the residual would bias the scales. So those on s and mu
+        take the step before for m, and that on t takes no turn that could be the gyro's noise.
+        """
         position, attitude = self._base(state)
         before = state.value_of(BEFORE)
         attitude_before = multiply(exp(vector(before[3:])), notes.attitude)
@@ -145,40 +157,52 @@ class Reading(Aid):
         turn = so3.log_quaternion(multiply(conjugate(attitude_before), attitude))
         swing = back.dot(so3.skew(travel)) / 2
 
-        # Columns: attitude, position; the position and attitude before; scales; mounting.
-        m, w, axes = step.shift, step.turn, step.axes
-        jacobian = np.zeros((3 + len(axes), 22))
-        jacobian[:3, :3] = swing - back.dot(so3.skew(subtract(position, state.anchor)))
-        jacobian[:3, 3:6], jacobian[:3, 6:9], jacobian[:3, 9:12] = back, -back, swing
-        jacobian[3:, :3], jacobian[3:, 9:12] = axes.dot(back), -axes.dot(back)
-        jacobian[:3, 12], jacobian[:3, 16:19], jacobian[:3, 19:] = m, so3.skew(m), so3.skew(w)
-        if len(axes) == 1:
-            jacobian[3, 13:16] = axes[0].dot(w), m[0], step.seconds
-        errors = jacobian[:, 12:].dot(np.append(state.value_of(SCALES), state.value_of(MOUNTING)))
-        residuals = np.append(m - back.dot(travel), axes.dot(w - turn)) - errors
+        (scale, turn_scale, pull, drift), mounting = (
+            state.value_of(SCALES),
+            state.value_of(MOUNTING),
+        )
+        m, axes, gyro_sigma = step.shift, step.axes, gyro_noise * math.sqrt(step.seconds)
+        usual, rows = notes.velocity * step.seconds * (not step.is_at_rest), slice(len(axes))
+        clear_turn = turn * (math.hypot(*turn) > _CLEAR * gyro_sigma and not step.is_at_rest)
+        corrected = m * (1 - scale) + so3.skew(mounting[:3]).dot(m)
+        lever = so3.skew(clear_turn)
 
-        shifting, turning = notes.noise * math.sqrt(step.way)
+        # Columns: attitude, position; the position and attitude before; scales; mounting.
+        residuals, (shifting, turning) = np.zeros((2, 3)), (jacobians := np.zeros((2, 3, 22)))
+        residuals[0] = corrected - lever.dot(mounting[3:]) - back.dot(travel)
+        shifting[:, :3] = swing - back.dot(so3.skew(subtract(position, state.anchor)))
+        shifting[:, 3:6], shifting[:, 6:9], shifting[:, 9:12] = back, -back, swing
+        shifting[:, 12], shifting[:, 16:19], shifting[:, 19:] = usual, so3.skew(usual), lever
+        gain = 1 + turn_scale if len(axes) == 1 else 1.0
+        residuals[1, rows] = axes.dot(step.turn - gain * turn)
+        turning[rows, :3], turning[rows, 9:12] = gain * axes.dot(back), -gain * axes.dot(back)
+        if len(axes) == 1:
+            residuals[1, 0] -= pull * m[0] + drift * step.seconds
+            turning[0, 13:16] = axes[0].dot(clear_turn), usual[0], step.seconds
+
         # The turn may be this very gyro's, and must not count as better than it.
-        turning = max(turning, gyro_noise * math.sqrt(step.seconds))
-        sigmas = np.array(
-            [_AT_REST] * 6 if step.is_at_rest else [shifting] * 3 + [turning] * len(axes)
-        )
-        variables = Variables((*POSE, BEFORE, SCALES, MOUNTING), jacobian)
-        return Equations(
-            variables, (residuals / sigmas)[None], np.diag(1 / sigmas)[None], len(sigmas)
-        )
+        sigmas = np.maximum(notes.noise * math.sqrt(step.way), (0.0, gyro_sigma))
+        sigmas = np.full((2, 1), _AT_REST) if step.is_at_rest else sigmas[:, None]
+        variables = Variables((*POSE, BEFORE, SCALES, MOUNTING), jacobians.reshape(6, 22))
+        return Equations(variables, residuals / sigmas, _ROWS / sigmas[:, :, None], 3)
 
     def _base(self, state: State) -> Pose:
         return Pose(state.motion[1], state.motion[0]) @ self.base_in_imu
 
-    def _noted(self, state: State, noise: Array, slipping_since_ns: int | None = None) -> State:
+    def _noted(
+        self,
+        state: State,
+        noise: Array,
+        slipping_since_ns: int | None = None,
+        velocity: Array = _AT_A_STAND,
+    ) -> State:
         """The state with the base's present pose as the one before."""
         position, attitude = self._base(state)
         jacobian = np.zeros((6, 6))
         jacobian[:3, :3] = so3.skew(subtract(state.anchor, position))
         jacobian[:3, 3:] = jacobian[3:, :3] = _I
         state = state.with_copy(BEFORE, (*position, 0, 0, 0), POSE, jacobian)
-        notes = Notes(self.stamp_ns, self.pose, attitude, noise, slipping_since_ns)
+        notes = Notes(self.stamp_ns, self.pose, attitude, noise, velocity, slipping_since_ns)
         state.notes = {**state.notes, _KEY: notes}
         state.restraint = restraint(state)
         return state
@@ -212,8 +236,8 @@ def _was_realigned(state: State, since_ns: int) -> bool:
     return acquiring or evidence.since_ns >= since_ns
 
 
-def _learnt(noise: Array, slopes: Array) -> Array:
-    """One step up the likelihood, whose slope in each row's log sigma is given."""
-    steps = np.clip([slopes[:3].sum(), slopes[3:].sum()], -5, 5)
+def _learnt(noise: Array, *slopes: float) -> Array:
+    """One step up the likelihood, given its slopes in the logarithms of the two sigmas."""
+    steps = np.clip(slopes, -5, 5)
     learnt: Array = noise * np.exp(_LEARNING_RATE * steps)
     return np.clip(learnt, np.minimum(noise, _LEAST_NOISE), np.maximum(noise, _MOST_NOISE))
