@@ -22,7 +22,9 @@ LENSES = {
     "rational": Intrinsics(
         1280, 720, 610, 610, 640, 360, "rational_polynomial", (0.5, -2.7, 0, 0, 1.6, 0.4, -2.5, 1.5)
     ),
-    "fisheye": Intrinsics(848, 800, 286, 286, 424, 400, "equidistant", (-0.007, 0.04, -0.04, 0.007)),
+    "fisheye": Intrinsics(
+        848, 800, 286, 286, 424, 400, "equidistant", (-0.007, 0.04, -0.04, 0.007)
+    ),
 }
 
 
@@ -108,7 +110,9 @@ def test_late_frames_give_the_same_calibration_and_state():
     end_ns = faults.stamp_at(recording, 5.5)
     events = [(t, item) for t, item in recording.events() if t < end_ns or not hasattr(item, "ids")]
     on_time = faults.with_events(recording, events)
-    first, second = (last_estimate(r, rig) for r in (on_time, faults.with_late_frames(on_time, 0.15)))
+    first, second = (
+        last_estimate(r, rig) for r in (on_time, faults.with_late_frames(on_time, 0.15))
+    )
     assert numbers(second) == pytest.approx(numbers(first), abs=1e-9)
 
 

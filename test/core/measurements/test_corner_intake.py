@@ -34,7 +34,9 @@ def play(change=lambda frame: frame, tags=TAGS, **settings):
 def test_a_bad_quad_is_counted_once(spoil, count):
     navigator = play(lambda f: replace(f, corners=[spoil(f.corners[0]), *f.corners[1:]]))
     counts = navigator.status().counts
-    dropped = {name for name in counts if name.startswith(("corners", "landmarks")) and counts[name]}
+    dropped = {
+        name for name in counts if name.startswith(("corners", "landmarks")) and counts[name]
+    }
     assert dropped == {count, "landmarks_used"}
     assert counts[count] == counts["frames"] == 30
     assert navigator.estimate.position == pytest.approx((0, 0, 0), abs=0.05)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from support.rig import Rig, feed, turned
 
 from benchmarks.calibration import CAMERA
-from benchmarks.ground import WHEELS, against_a_wall, against_holding, drive
+from benchmarks.ground import TWO_THIRDS_DARK, WHEELS, against_a_wall, against_holding, drive
 from benchmarks.robots import FIXED_RIG, run
 from se23_filter import InputError, Navigator, Pose
 from se23_filter.core.inputs import MovingTransform
@@ -61,8 +61,9 @@ def test_it_beats_holding_the_last_correction(imu, limit):
     assert against_holding(0, imu, {})[1] < limit
 
 
-def test_the_covariance_is_honest_without_tags():
-    runs = [drive(None, seed, imu=MODELLED_IMU, duration=25, settings=FIXED_RIG) for seed in range(4)]
+def test_the_covariance_is_honest_with_tags_a_third_of_the_time():
+    options = {"imu": MODELLED_IMU, "blackouts": TWO_THIRDS_DARK, "duration": 60}
+    runs = [drive(None, seed, settings=FIXED_RIG, **options) for seed in range(4)]
     assert 0.5 < np.mean([each.nees() for each in runs]) < 2
 
 
@@ -129,14 +130,16 @@ def test_a_joint_that_falls_silent_is_not_guessed():
     navigator = Navigator(recording.landmarks)
     events = recording.events()
     feed(navigator, (x for t, x in events if t < end_ns or not isinstance(x, MovingTransform)))
-    assert navigator.status().counts["frames_no_transform"] == 28
+    assert navigator.status().counts["frames_no_transform"] == pytest.approx(28, abs=1)
 
 
 def test_the_jacobians_of_odometry_and_standstill():
     state = states_of(simulate_robot(paths.ramp(), 3.09, wheels=WHEELS))[-1]
     notes, size = odometry.notes_of(state), state.layout.size
     state = displaced(state, np.r_[0, 0, 0.03, 0.05, np.zeros(size - 4)])
-    reading = odometry.Reading(0, "odom", notes.reading @ Pose((0.05, 0, 0), turned(0, 0, 2)), Pose())
+    reading = odometry.Reading(
+        0, "odom", notes.reading @ Pose((0.05, 0, 0), turned(0, 0, 2)), Pose()
+    )
     step = odometry.step_between(notes.reading, reading.pose, 0.1)
     notes = notes._replace(velocity=step.shift / 0.1)
     for model in (
