@@ -32,7 +32,7 @@ def run_filter(
     arguments: Namespace, config: str | None, outputs: Iterable[str], *, detailed: bool = False
 ) -> Outcome:
     """Run one config, after making sure that the named files may be written afterwards."""
-    with _kept_warnings() as warnings:
+    with kept_warnings() as warnings:
         recording, parameters = load(arguments, config, "usable")
         parameters = with_saved_calibration(parameters)
         if parameters.calibration.load:
@@ -66,7 +66,7 @@ def never_initialised(outcome: Outcome) -> InputError:
 
 
 @contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
+def kept_warnings() -> Iterator[list[str]]:
     """What the readers warn of meanwhile, for the summary and the report."""
     messages: list[str] = []
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from se23_filter.cli.options import _kept_warnings, add_run_arguments
+from se23_filter.cli.options import add_run_arguments, kept_warnings
 from se23_filter.cli.progress import LOG_INTERVAL
 from se23_filter.core.parameters import Parameters
 from se23_filter.evaluation.outcome import printable
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
     if arguments.tag_size is not None:
         arguments.set = [*arguments.set, f"map.tag_size={arguments.tag_size}"]
     folder: Path = arguments.out
-    with _kept_warnings() as warnings:
+    with kept_warnings() as warnings:
         recording, parameters = load(arguments, arguments.config, "tags")
         parameters, sources = with_saved_calibration(parameters), recording.sources
         if parameters.calibration.load:

@@ -31,7 +31,7 @@ th { border: 0; color: var(--soft); font-weight: 500 }
 td:first-child { font-family: ui-monospace, monospace; font-size: 13px }
 summary { margin-top: 10px; color: #1d5fc2; cursor: pointer }
 """
-_HEAD = f"""<!DOCTYPE html>
+HEAD = f"""<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -79,32 +79,32 @@ _OF_ODOMETRY = {
 
 def render(outcome: Outcome) -> str:
     """The page. Sections for which the run has no data are left out."""
-    name = _text(outcome.recording.name)
-    cards = (_card(title, value) for title, value in outcome.figures())
+    name = escaped(outcome.recording.name)
+    cards = (card(title, value) for title, value in outcome.figures())
     parts = [
-        _HEAD,
+        HEAD,
         f"<title>{name} - se23_filter</title>",
-        f"<main><h1>{name}</h1><p>{_text(outcome.headline())}</p><dl>{''.join(cards)}</dl>",
+        f"<main><h1>{name}</h1><p>{escaped(outcome.headline())}</p><dl>{''.join(cards)}</dl>",
         *_findings(outcome),
         *_picture(outcome),
         *_figures(outcome),
-        *_cameras(outcome),
-        *_counts(outcome),
-        _parameters(outcome),
+        *camera_sections(outcome),
+        *count_sections(outcome),
+        parameter_section(outcome),
         "</main></html>\n",
     ]
     return "\n".join(parts)
 
 
-def _card(title: str, value: str) -> str:
+def card(title: str, value: str) -> str:
     number, space, unit = value.replace("^2", "²").partition(" ")
     return f"<div><dt>{title}</dt><dd>{number}<small>{space}{unit}</small></dd></div>"
 
 
 def _findings(outcome: Outcome) -> Iterator[str]:
-    items = [f"<li>{_text(warning)}</li>" for warning in outcome.warnings]
+    items = [f"<li>{escaped(warning)}</li>" for warning in outcome.warnings]
     for time, finding in outcome.findings():
-        message, advice = _text(finding.message), _text(finding.advice)
+        message, advice = escaped(finding.message), escaped(finding.advice)
         items.append(f"<li>At {time:.0f} s: <b>{message}</b> {advice}</li>")
     if items:
         yield f'<section class="warning"><h2>Findings</h2><ul>{"".join(items)}</ul></section>'
@@ -118,7 +118,7 @@ def _picture(outcome: Outcome) -> Iterator[str]:
             "the right image has them; orange ones are tracked in the left image alone. Tags are "
             "outlined."
         )
-        yield _section("Images", caption, f'<img alt="Images" src="data:image/jpeg;base64,{data}">')
+        yield section("Images", caption, f'<img alt="Images" src="data:image/jpeg;base64,{data}">')
 
 
 def _figures(outcome: Outcome) -> Iterator[str]:
@@ -128,25 +128,23 @@ def _figures(outcome: Outcome) -> Iterator[str]:
         if (figure := plot(outcome)) is not None:
             picture = base64.b64encode(drawing.encoded(figure, "svg")).decode()
             image = f'<img alt="{title}" src="data:image/svg+xml;base64,{picture}">'
-            yield _section(title, caption, image)
+            yield section(title, caption, image)
 
 
-def _cameras(outcome: Outcome) -> Iterator[str]:
+def camera_sections(outcome: Outcome) -> Iterator[str]:
     for frame, camera in outcome.log.calibration.items():
         header, *rows = cameras.table(camera, outcome.true_cameras.get(frame))
         caption = "As learnt by the end of the run, and written to calibration.yaml."
-        yield _section(_text(cameras.title(camera)), caption, _table(header, rows))
+        yield section(escaped(cameras.title(camera)), caption, table(header, rows))
 
 
-def _counts(outcome: Outcome) -> Iterator[str]:
+def count_sections(outcome: Outcome) -> Iterator[str]:
     if status := outcome.log.status:
         rows = [(key, f"{n:,}", COUNTS.get(key, "")) for key, n in status.counts.items() if n]
-        yield _section(
-            "Counts", "Those not listed are zero.", _table(("Name", "Count", "Of"), rows)
-        )
+        yield section("Counts", "Those not listed are zero.", table(("Name", "Count", "Of"), rows))
 
 
-def _parameters(outcome: Outcome) -> str:
+def parameter_section(outcome: Outcome) -> str:
     values = outcome.parameters.flat()
     changed: list[Sequence[str]] = []
     unchanged: list[Sequence[str]] = []
@@ -156,8 +154,8 @@ def _parameters(outcome: Outcome) -> str:
         (unchanged if value == declared.default else changed).append(row)
     header = "Name", "Value", "Meaning"
     caption = "These differ from the defaults." if changed else "All are at their defaults."
-    rest = f"<details><summary>Defaults</summary>{_table(header, unchanged)}</details>"
-    return _section("Parameters", caption, (_table(header, changed) if changed else "") + rest)
+    rest = f"<details><summary>Defaults</summary>{table(header, unchanged)}</details>"
+    return section("Parameters", caption, (table(header, changed) if changed else "") + rest)
 
 
 def _as_yaml(value: object) -> str:
@@ -166,16 +164,16 @@ def _as_yaml(value: object) -> str:
     return str(list(value) if isinstance(value, tuple) else value)
 
 
-def _section(title: str, caption: str, body: str) -> str:
+def section(title: str, caption: str, body: str) -> str:
     return f"<section><h2>{title}</h2><p>{caption}</p>{body}</section>"
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     return "<table>" + row("th", header) + "".join(row("td", cells) for cells in rows) + "</table>"
 
 
-def _text(value: str) -> str:
+def escaped(value: str) -> str:
     return escape(printable(value))

@@ -48,7 +48,7 @@ BEFORE = Block(LANDMARK, 6, "odometry")  # the base's position then, and a turn 
 SCALES = Block("odometry scales", 4)  # s, t, kappa, beta
 MOUNTING = Block("odometry mounting", 6)  # mu, e
 # Skid steering turns far less than its wheels say.
-_FIRST_SIGMAS = np.array([0.03, 0.3, 0.02, 0.003, *[0.02] * 3, *[0.03] * 3])
+FIRST_SIGMAS = np.array([0.03, 0.3, 0.02, 0.003, *[0.02] * 3, *[0.03] * 3])
 _SCALE_WALK = np.array([3e-4, 3e-4, 1e-4, 1e-5])  # over a metre: floors and loads change
 
 _LONGEST_STEP = 1.0  # s
@@ -111,7 +111,7 @@ class Reading(Aid):
         """A step that does not fit is slip, a lifted robot or a jump, and is left out."""
         notes, settings = notes_of(prior), parameters.odometry
         if notes is None:
-            prior = prior.with_blocks([SCALES, MOUNTING], np.zeros(10), np.diag(_FIRST_SIGMAS**2))
+            prior = prior.with_blocks([SCALES, MOUNTING], np.zeros(10), np.diag(FIRST_SIGMAS**2))
             prior = prior.with_blocks([BEFORE], np.zeros(6), np.eye(6))
             noise = np.array([settings.distance_noise, settings.turn_noise])
             return Fusion(self._noted(prior, noise), np.zeros(0))

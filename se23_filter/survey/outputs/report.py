@@ -22,15 +22,15 @@ MOST_LABELS = 150  # beyond that many landmarks, only every so many is named
 
 def render(outcome: SurveyOutcome, launch: str) -> str:
     """The page, which ends its advice with the command that uses the results."""
-    name, found = page._text(outcome.recording.name), outcome.survey
-    cards = "".join(page._card(title, value) for title, value in outcome.figures())
+    name, found = page.escaped(outcome.recording.name), outcome.survey
+    cards = "".join(page.card(title, value) for title, value in outcome.figures())
     parts = [
-        page._HEAD,
+        page.HEAD,
         f"<title>{name} - se23_filter</title>",
-        f"<main><h1>{name}</h1><p>{page._text(outcome.headline())}</p><dl>{cards}</dl>",
+        f"<main><h1>{name}</h1><p>{page.escaped(outcome.headline())}</p><dl>{cards}</dl>",
         *_advice(outcome),
-        page._section(
-            "Next", "Start the filter on these results.", f"<code>{page._text(launch)}</code>"
+        page.section(
+            "Next", "Start the filter on these results.", f"<code>{page.escaped(launch)}</code>"
         ),
         _picture(
             floor_plan(found),
@@ -43,9 +43,9 @@ def render(outcome: SurveyOutcome, launch: str) -> str:
             "A tag that stands out may be bent, loose, or of another size.",
             f"<details><summary>Each landmark</summary>{_landmark_table(found)}</details>",
         ),
-        *page._cameras(outcome),
-        *page._counts(outcome),
-        page._parameters(outcome),
+        *page.camera_sections(outcome),
+        *page.count_sections(outcome),
+        page.parameter_section(outcome),
         "</main></html>\n",
     ]
     return "\n".join(parts)
@@ -114,9 +114,9 @@ def _short(name: str) -> str:
 
 
 def _advice(outcome: SurveyOutcome) -> Iterator[str]:
-    items = [f"<li>{page._text(warning)}</li>" for warning in outcome.warnings]
+    items = [f"<li>{page.escaped(warning)}</li>" for warning in outcome.warnings]
     for each in outcome.survey.findings:
-        items.append(f"<li><b>{page._text(each.message)}</b> {page._text(each.advice)}</li>")
+        items.append(f"<li><b>{page.escaped(each.message)}</b> {page.escaped(each.advice)}</li>")
     if items:
         yield f'<section class="warning"><h2>Advice</h2><ul>{"".join(items)}</ul></section>'
 
@@ -124,7 +124,7 @@ def _advice(outcome: SurveyOutcome) -> Iterator[str]:
 def _picture(figure: Figure, title: str, caption: str, below: str = "") -> str:
     encoded = base64.b64encode(drawing.encoded(figure, "svg")).decode()
     image = f'<img alt="{title}" src="data:image/svg+xml;base64,{encoded}">'
-    return page._section(title, caption, image + below)
+    return page.section(title, caption, image + below)
 
 
 def _landmark_table(found: Survey) -> str:
@@ -142,4 +142,4 @@ def _landmark_table(found: Survey) -> str:
                 f"{fit.rejected:,}",
             )
         )
-    return page._table(("Id", "Position [m]", "Sigma", "Residual", "Used", "Rejected"), rows)
+    return page.table(("Id", "Position [m]", "Sigma", "Residual", "Used", "Rejected"), rows)
