@@ -28,7 +28,7 @@ def main() -> None:
                 ratios.append([ours.rmse[name] / theirs.rmse[name] for name in ERRORS])
                 against = f"{_cell(theirs)} | " + " / ".join(f"{r:.2f}" for r in ratios[-1])
             print(f"| {flight[:5]} | {kind} | {_cell(ours)} | {against} | {ours.nees:.2f} |")
-    print(f"geometric mean of the ratios: {np.exp(np.log(ratios).mean()):.3f} (at most 0.97)")
+    print(f"geometric mean of the ratios: {np.exp(np.log(ratios).mean()):.3f} (at most 0.93)")
     print(f"largest ratio: {np.max(ratios):.3f} (at most 1.10)")
 
 

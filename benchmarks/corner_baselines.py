@@ -4,12 +4,14 @@ Each gives rows from which `Trajectory(*map(np.array, zip(*rows)))` makes its es
 """
 
 from collections.abc import Iterator
+from itertools import count
 
 import cv2
 import gtsam
 import numpy as np
+from gtsam.symbol_shorthand import L
 
-from benchmarks.smoother import Smoother, play
+from benchmarks.smoother import LAG, Smoother, play
 from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.lens import Intrinsics
 from se23_filter.core.geometry.pose import Pose
@@ -20,6 +22,7 @@ from se23_filter.core.recording import Recording
 from se23_filter.simulation.pnp import CORNERS
 
 CORNER_SIGMA = 0.5  # px
+_PINNED, _UNIT = gtsam.noiseModel.Isotropic.Sigma(3, 1e-5), gtsam.Cal3_S2()
 
 
 def smooth_corners(
@@ -27,6 +30,11 @@ def smooth_corners(
 ) -> Iterator[tuple]:
     """GTSAM's fixed-lag smoother, as `smooth`, with a residual for every corner."""
     return play(_CornerSmoother(recording, _mounting(parameters), sigma), recording)
+
+
+def smooth_projections(recording: Recording, parameters: Parameters) -> Iterator[tuple]:
+    """The same with GTSAM's own projection factor, as it is usually written."""
+    return play(_ProjectionSmoother(recording, _mounting(parameters), CORNER_SIGMA), recording)
 
 
 def solve_pnp(recording: Recording, parameters: Parameters) -> Iterator[tuple]:
@@ -90,6 +98,36 @@ class _CornerSmoother(Smoother):
 
         noise = gtsam.noiseModel.Isotropic.Sigma(seen.size, self._sigma / frame.intrinsics.fx)
         graph.add(gtsam.CustomFactor(noise, [pose], error))
+
+
+class _ProjectionSmoother(_CornerSmoother):
+    """A factor for each corner, on a variable that is pinned to the map and lives for the lag."""
+
+    def __init__(self, recording: Recording, mounting: Pose, sigma: float) -> None:
+        self._live: dict[bytes, tuple[int, int]] = {}  # each corner's key, and its last use
+        self._new, self._used, self._keys = gtsam.Values(), [], map(L, count())
+        super().__init__(recording, mounting, sigma)
+
+    def _measure(self, graph: gtsam.NonlinearFactorGraph, pose: int, frame: Frame) -> None:
+        self._new, self._used = gtsam.Values(), []
+        if not (matched := self._corners.match(frame)):
+            return
+        rays = frame.intrinsics.rays(matched[1]).directions
+        noise = gtsam.noiseModel.Isotropic.Sigma(2, self._sigma / frame.intrinsics.fx)
+        for point, seen in zip(matched[0], rays[:, :2] / rays[:, 2:], strict=True):
+            key, used_ns = self._live.get(point.tobytes(), (None, 0))
+            if key is None or self._now_ns - used_ns > 0.9e9 * LAG:
+                self._new.insert(key := next(self._keys), point)
+                graph.add(gtsam.PriorFactorPoint3(key, point, _PINNED))
+            self._live[point.tobytes()] = key, self._now_ns
+            self._used.append(key)
+            graph.add(
+                gtsam.GenericProjectionFactorCal3_S2(seen, noise, pose, key, _UNIT, self._camera)
+            )
+
+    def _further_keys(self, values: gtsam.Values) -> list[int]:
+        values.insert(self._new)
+        return self._used
 
 
 def _mounting(parameters: Parameters) -> Pose:

@@ -92,12 +92,17 @@ class Smoother:
         values.insert(velocity, guess.velocity())
         values.insert(bias, self._bias)
         smoother = self._smoother
-        smoother.update(graph, values, dict.fromkeys(keys, (self._now_ns - self.start_ns) / 1e9))
+        used = (*keys, *self._further_keys(values))
+        smoother.update(graph, values, dict.fromkeys(used, (self._now_ns - self.start_ns) / 1e9))
         self._state = gtsam.NavState(
             smoother.calculateEstimatePose3(pose), smoother.calculateEstimateVector(velocity)
         )
         self._bias = smoother.calculateEstimateConstantBias(bias)
         self._integrated.resetIntegrationAndSetBias(self._bias)
+
+    def _further_keys(self, values: gtsam.Values) -> list[int]:
+        """Other variables that the latest frame has used. New ones are added to the values."""
+        return []
 
     def _imu_model(self) -> gtsam.PreintegrationCombinedParams:
         imu, identity = self._parameters.imu, np.eye(3)

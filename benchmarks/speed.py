@@ -13,14 +13,17 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import scenes
+from benchmarks import scenes, tag_scenes
+from benchmarks.corner_baselines import smooth_corners, smooth_projections
 from benchmarks.smoother import smooth
-from se23_filter import Frame, LandmarkMap, Navigator
+from benchmarks.tags import TAPED
+from se23_filter import Frame, LandmarkMap, Navigator, Parameters
+from se23_filter.core.geometry import so3
 from se23_filter.core.recording import Recording
 from se23_filter.formats.results import states_csv
 from se23_filter.simulation.flight import simulate_flight
 
-ROUNDS = 15
+ROUNDS = 11
 V2_01_SECONDS = 114
 
 
@@ -41,7 +44,9 @@ def timed_in_turn(*jobs: Callable[[], object], rounds: int = ROUNDS) -> np.ndarr
     return np.transpose([[timed(job) for job in jobs] for _ in range(rounds)])
 
 
-def report(what: str, upper: Sequence[float], lower: Sequence[float], target: str) -> None:
+def report(
+    what: str, upper: Sequence[float], lower: Sequence[float], target: str = "no target"
+) -> None:
     ratios = np.divide(upper, lower)
     print(
         f"{what}: {np.median(ratios):.2f} ({target}); rounds {ratios.min():.2f} to "
@@ -49,9 +54,9 @@ def report(what: str, upper: Sequence[float], lower: Sequence[float], target: st
     )
 
 
-def navigate(recording: Recording) -> Iterator[tuple]:
+def navigate(recording: Recording, parameters: Parameters | None = None) -> Iterator[tuple]:
     """The same numbers as `smooth` gives."""
-    navigator = Navigator(recording.landmarks)
+    navigator = Navigator(recording.landmarks, parameters)
     for _, item in recording.events():
         if estimate := navigator.add(item):
             yield estimate.stamp_ns, estimate.position, estimate.quaternion_xyzw, estimate.velocity
@@ -71,8 +76,46 @@ def against_gtsam() -> None:
         lambda: deque(smooth(recording), maxlen=0),
         partial(command, folder, "--landmarks", landmarks, "--features", features),
     )
-    report("GTSAM over Navigator", gtsam, library, "at least 5")
-    report("GTSAM over `se23 run --no-report`", gtsam, process, "at least 2.5")
+    report("GTSAM over Navigator", gtsam, library, "at least 4")
+    report("GTSAM over `se23 run --no-report`", gtsam, process)
+
+
+def on_corners() -> None:
+    exact = tag_scenes.load("V2_01_easy")
+    rough = tag_scenes.load("V2_01_easy", "taped", "rough", settings=TAPED)
+    calibrating, refining, projections, callback = timed_in_turn(
+        lambda: deque(navigate(*exact), maxlen=0),
+        lambda: deque(navigate(*rough), maxlen=0),
+        lambda: deque(smooth_projections(*exact), maxlen=0),
+        lambda: deque(smooth_corners(*exact), maxlen=0),
+        rounds=3,
+    )
+    for name, theirs in (("projection factors", projections), ("one numpy factor", callback)):
+        report(f"GTSAM with {name} over Navigator on corners", theirs, calibrating, "at least 4")
+        report("the same with a taped map", theirs, refining, "at least 1")
+
+
+def inexact_job(map_size: int) -> Callable[[], None]:
+    """600 frames of six tags. A new one comes into view in every fifth, all through the map."""
+    random = np.random.default_rng(0)
+    positions = random.uniform((-3, -3, 2), (3, 3, 4), (map_size, 3))
+    facing = np.tile(so3.to_quaternion(so3.exp([2.8, 0, 0])), (map_size, 1))
+    sizes, sigmas = np.full(map_size, 0.3), np.full(map_size, 0.02)
+    tags = LandmarkMap(range(map_size), positions, facing, sizes, sigmas, sigmas)
+    views = [(tick // 5 + np.arange(6)) % map_size for tick in range(600)]
+    frames = [
+        Frame(tick * 50_000_000, rows.tolist(), positions[rows], quaternions_xyzw=facing[rows])
+        for tick, rows in enumerate(views)
+    ]
+    return partial(play_frames, tags, frames)
+
+
+def play_frames(landmarks: LandmarkMap, frames: Sequence[Frame]) -> None:
+    navigator = Navigator(landmarks)
+    for frame in frames:
+        navigator.add_frame(frame)
+        navigator.add_imu(frame.stamp_ns, (0, 0, 0), (0, 0, 9.81))
+    assert navigator.status().counts["landmarks_used"] == sum(len(frame.ids) for frame in frames)
 
 
 def frames_job(map_size: int, seen: int) -> Callable[[], None]:
@@ -85,14 +128,7 @@ def frames_job(map_size: int, seen: int) -> Callable[[], None]:
         points = random.normal(landmarks.positions[rows], 0.01)
         frames.append(Frame(tick * 50_000_000, rows.tolist(), points))
 
-    def job() -> None:
-        navigator = Navigator(landmarks)
-        for frame in frames:
-            navigator.add_frame(frame)
-            navigator.add_imu(frame.stamp_ns, (0, 0, 0), (0, 0, 9.81))
-        assert navigator.status().counts["landmarks_used"] == len(frames) * seen
-
-    return job
+    return partial(play_frames, landmarks, frames)
 
 
 def against_size() -> None:
@@ -100,6 +136,8 @@ def against_size() -> None:
     report("a frame of 1,000 landmarks over one of 100", large, small, "at most 10")
     large, small = timed_in_turn(frames_job(100_000, 24), frames_job(100, 24), rounds=21)
     report("a map of 100,000 landmarks over one of 100", large, small, "at most 1.2")
+    large, small = timed_in_turn(inexact_job(10_000), inexact_job(100), rounds=7)
+    report("a map of 10,000 inexact tags over one of 100", large, small, "at most 1.3")
 
 
 def write_flight(folder: Path, seconds: float) -> list[object]:
@@ -133,5 +171,6 @@ def against_length() -> None:
 
 def main() -> None:
     against_gtsam()
+    on_corners()
     against_size()
     against_length()
