@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from se23_filter.core.errors import InputError
-from se23_filter.core.inputs import ImuSample
+from se23_filter.core.geometry.pose import Pose
+from se23_filter.core.inputs import ImuSample, Odometry
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Event, Recording
@@ -150,6 +151,20 @@ def _open_bag(
     return replace(
         bag, events=lambda: insert_frames(bag.events(), frames.events(offset_ns)), has_frames=True
     )
+
+
+def with_odometry(recording: Recording, path: Path) -> Recording:
+    """The recording with a table of the base frame's poses in place of its own odometry."""
+    path = path.expanduser()
+    table = series.read_trajectory(Source.of(path))
+
+    def events() -> Iterator[Event]:
+        poses = map(Pose.checked, table.positions, table.quaternions_xyzw)
+        readings = map(Odometry, table.stamps_ns.tolist(), poses)
+        others = (event for event in recording.events() if not isinstance(event[1], Odometry))
+        return insert_frames(others, ((reading.stamp_ns, reading) for reading in readings))
+
+    return replace(recording, events=events, sources=(*recording.sources, path))
 
 
 def insert_frames(events: Iterator[Event], frames: Iterator[Event]) -> Iterator[Event]:

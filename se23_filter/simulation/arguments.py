@@ -10,7 +10,7 @@ from se23_filter.core.inputs import Frame
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
 from se23_filter.formats.parameter_files import find_config, load_parameters
-from se23_filter.formats.recordings import open_recording
+from se23_filter.formats.recordings import open_recording, with_odometry
 from se23_filter.formats.truth import prepared, read_mounting
 from se23_filter.simulation import flight
 from se23_filter.simulation.landmarks import VirtualLandmarks
@@ -35,6 +35,7 @@ def add_recording_arguments(parser: ArgumentParser) -> None:
         type=Path,
         help="a table of measurements: landmark positions, tag poses or tag corners",
     )
+    add("--odometry", metavar="FILE", type=Path, help="the robot's odometry, as a table of poses")
     add("--truth", metavar="SOURCE", help="ground truth: a table, an ASL folder or a bag's topic")
     add(
         "--truth-mounting",
@@ -99,6 +100,8 @@ def load(
     else:
         recording = prepared(open_recording(arguments.recording, parameters, **files), marker)
         recording, parameters = with_its_images(arguments.recording, recording, parameters, wanted)
+    if arguments.odometry:
+        recording = with_odometry(recording, arguments.odometry)
     if config:
         recording = replace(recording, sources=(*recording.sources, find_config(config)))
     return recording, parameters
