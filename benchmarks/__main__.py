@@ -12,6 +12,7 @@ NAMES = (
     "speed",
     "node",
     "survey",
+    "learning",
     "stereo",
 )
 

@@ -13,6 +13,9 @@ from se23_filter.formats.parameter_files import find_config
 # Each with its default and its description. One left empty leaves the config's value alone.
 ARGUMENTS = {
     "map_file": ("", "The landmark map."),
+    "learn": ("false", "Add the landmarks that the map lacks."),
+    "save_file": ("", "The file to which `~/save_map` writes the learnt map."),
+    "tag_size": ("", "The edge in metres of tags for which the map gives no size."),
     "config": ("default", "`default`, `paper` or a parameter file."),
     "imu_topic": ("", "The IMU topic, if it is not `imu`."),
     "detector_topics": ("", "Detector topics, separated by commas."),
@@ -34,6 +37,9 @@ def nodes(context):
         raise FileNotFoundError(f"the parameter file {config} does not exist")
     parameters = {
         "map_file": given["map_file"] and str(Path(given["map_file"]).expanduser()),
+        "map.learn": IfCondition(given["learn"]).evaluate(context),
+        "map.save_file": given["save_file"],
+        "map.tag_size": given["tag_size"] and float(given["tag_size"]),
         "topics.imu": given["imu_topic"],
         "topics.detectors": given["detector_topics"].replace(",", " ").split(),
     }

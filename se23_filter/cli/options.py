@@ -13,6 +13,7 @@ from se23_filter.evaluation.outcome import Outcome, printable
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.formats.calibration import with_saved_calibration
 from se23_filter.formats.output import check_targets
+from se23_filter.formats.results import MAP
 from se23_filter.simulation.arguments import add_parameter_arguments, add_recording_arguments, load
 
 NO_FEATURES = (
@@ -38,6 +39,7 @@ def run_filter(
         if parameters.calibration.load:
             saved = Path(parameters.calibration.file).expanduser()
             recording = replace(recording, sources=(*recording.sources, saved))
+        outputs = [*outputs, MAP] if parameters.map.learn else outputs
         check_targets([arguments.out / name for name in outputs], recording.sources)
         task = printable(f"{recording.name}, {config or 'default'}")
         with show_progress(task, recording.sample_count) as advance:

@@ -24,10 +24,10 @@ from se23_filter.survey.outputs.outcome import SurveyOutcome
 from se23_filter.survey.outputs.result import Survey
 from se23_filter.survey.surveyor import survey
 
-MAP, PARAMETERS = "map.yaml", "parameters.yaml"
+MAP, PARAMETERS = results.MAP, "parameters.yaml"
 _BAR = 30  # characters
 # What the survey's own results replace, or what belonged to that one recording.
-_SUPERSEDED = ("map_file", "map.tag_size", "calibration.load", "initial.")
+_SUPERSEDED = ("map_file", "map.tag_size", "map.learn", "calibration.load", "initial.")
 logger = logging.getLogger(__name__)
 
 

@@ -1,6 +1,6 @@
 """The one way in: IMU samples and frames in arrival order, estimates out."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from math import hypot
 
@@ -18,7 +18,7 @@ from se23_filter.core.arguments import (
     as_stamp,
 )
 from se23_filter.core.calibration import CameraCalibration
-from se23_filter.core.diagnosis import diagnose, stereo
+from se23_filter.core.diagnosis import diagnose, learning, stereo
 from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
@@ -35,10 +35,13 @@ from se23_filter.core.inputs import (
 )
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.limits import ANGULAR_RATE, SPECIFIC_FORCE
+from se23_filter.core.limits import ANGULAR_RATE, CAMERAS, SPECIFIC_FORCE
 from se23_filter.core.measurements import odometry
 from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import detect
+from se23_filter.core.measurements.learning import atlas
+from se23_filter.core.measurements.learning.intake import detect as detect_new
+from se23_filter.core.measurements.learning.mapping import MappingFrame
 from se23_filter.core.measurements.observation import Aid, Fusion, Observation
 from se23_filter.core.measurements.stereo import points
 from se23_filter.core.measurements.stereo.intake import TrackIntake
@@ -71,6 +74,8 @@ class Navigator:
         on_update: Callable[[Update], None] | None = None,
     ) -> None:
         self._parameters = parameters = as_parameters(parameters or {}, Parameters())
+        if parameters.map.learn and parameters.estimator != "hybrid":
+            raise InputError(f"map.learn needs the estimator hybrid, not {parameters.estimator}")
         self._scales = parameters.imu.gyro_scale, parameters.imu.accel_scale
         self._on_estimate, self._on_update = on_estimate, on_update
         self._counts = dict.fromkeys(COUNTS, 0)
@@ -80,6 +85,7 @@ class Navigator:
         self._mountings = Mountings(parameters)
         self._dispatcher = Dispatcher(self._counts, self._mountings)
         self._tracks = TrackIntake(self._counts)
+        self._mapping_frame_ids: deque[str] = deque(maxlen=CAMERAS)
         self._imu_frame_id = ""
         self._odometry_interval: int | None = None
         self._timeline: Timeline | None = None
@@ -103,13 +109,18 @@ class Navigator:
 
     @property
     def landmarks(self) -> LandmarkMap | None:
-        """The map in use."""
+        """The map in use. With `map.learn` it is made afresh, with all that has been learnt."""
+        return atlas.whole_map(self._last_state, self._landmarks)
+
+    @property
+    def given_landmarks(self) -> LandmarkMap | None:
+        """The map that the filter started from."""
         return self._landmarks
 
     @property
     def is_odometry(self) -> bool:
         """Whether it runs on stereo tracks with no map. Poses are then relative to the start."""
-        return self._landmarks is None and bool(self._tracks.taken_ns)
+        return not (self._landmarks or self._parameters.map.learn) and bool(self._tracks.taken_ns)
 
     @property
     def feature_points(self) -> Array:
@@ -172,6 +183,9 @@ class Navigator:
     def add_frame(self, frame: Frame) -> None:
         """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
         stamp_ns = self._in_imu_time(frame)
+        if self._parameters.map.learn:
+            self._add_mapping_frame(frame, stamp_ns)
+            return
         if self._landmarks is None:
             self._counts["frames_no_map"] += 1
             return
@@ -227,10 +241,12 @@ class Navigator:
 
     def set_landmarks(self, landmarks: Landmarks) -> None:
         """Replaces the map. If that moves the robot, its pose is acquired again."""
-        was_odometry, self._landmarks = self.is_odometry, as_map(landmarks)
-        if was_odometry and self._parameters.initial.mode != "given":  # its frame is not the map's
+        landmarks, given = as_map(landmarks), self._parameters.initial.mode == "given"
+        has_learnt = self._parameters.map.learn and self._last_state is not None
+        if has_learnt or (self.is_odometry and not given):  # its frame is not the map's
             self._dispatcher.waiting.queue.clear()
             self.reset()
+        self._landmarks = landmarks
 
     def set_transform(self, transform: Transform) -> None:
         """Adds a rigid mounting, as from /tf_static."""
@@ -261,17 +277,16 @@ class Navigator:
     def reset(self, pose: Pose | None = None, covariance: ArrayLike | None = None) -> None:
         """Starts over. Given the base frame's pose, starts from there and keeps what was learnt.
 
-        The pose's covariance is 6x6, in the order of Odometry.
+        The pose's covariance is 6x6, in the order of Odometry. A learnt map is always kept.
         """
         initial = self._parameters.initial
         self._first_pose, self._first_covariance = (
             None if pose is None else as_pose(pose),
             None if pose is None or covariance is None else as_pose_covariance(covariance, initial),
         )
-        if self._timeline and self._timeline.state:
-            self._learnt = self._timeline.state
+        self._learnt = self._last_state
         if pose is None:
-            self._learnt = None
+            self._landmarks, self._learnt = self.landmarks, None
         self._drop_timeline()
         self._counts["resets"] += 1
         self._monitor.forget()
@@ -288,7 +303,24 @@ class Navigator:
             self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters, state
         )
         findings, rigs = diagnose(window), self._tracks.taken_ns
+        if self._parameters.map.learn:
+            findings = learning.while_learning(findings, window, self._mapping_frame_ids)
         return stereo.with_tracks(findings, window, rigs) if rigs else findings
+
+    @property
+    def _last_state(self) -> State | None:
+        return (self._timeline and self._timeline.state) or self._learnt
+
+    def _add_mapping_frame(self, frame: Frame, stamp_ns: int) -> None:
+        dropped: Counter[str] = Counter()
+        found = detect_new(frame, stamp_ns, self._landmarks, self._parameters, dropped)
+        if dropped:
+            self._monitor.note_dropped(dropped, frame, self._landmarks)
+        mapping = found and MappingFrame(stamp_ns, frame.frame_id, *found, bool(self._landmarks))
+        self._monitor.note_frame(stamp_ns, mapping.known(self._last_state) if mapping else None)
+        if mapping:
+            self._mapping_frame_ids.append(frame.frame_id)
+            self._dispatcher.submit(mapping, self._timeline)
 
     def _in_imu_time(self, seen: Frame | Tracks) -> int:
         offset_ns = round(self._mountings.time_offset(seen.frame_id) / NANOSECOND)
@@ -353,6 +385,8 @@ class Navigator:
         state = fusion.state
         if before and is_jump(before, state):
             self._note_jump()
+        if isinstance(observation, MappingFrame):
+            observation = atlas.atlas_of(state).fused or observation
         if isinstance(observation, Aid):
             observation.count(fusion, self._counts)
             self._monitor.note_aid(observation, fusion)

@@ -71,7 +71,7 @@ class Outcome:
     def headline(self) -> str:
         """What ran, and how it is scored."""
         if self.score:
-            how = "after one rigid alignment" if self.log.is_odometry else "with no alignment"
+            how = "after one rigid alignment" if self.log.has_own_frame else "with no alignment"
             scoring = f"RMSE from {self.score.scored_from:.1f} s on, {how}"
         elif self.recording.truth is None:
             scoring = "no ground truth, so no errors"
@@ -88,7 +88,7 @@ class Outcome:
             for name, error in score.rmse.items():
                 rows.append((f"{label(name)} error", f"{number(error)} {UNITS[name]}"))
             settled = "never" if score.settling_time is None else f"{score.settling_time:.2f} s"
-            rows += [] if self.log.is_odometry else [("settled after", settled)]
+            rows += [] if self.log.has_own_frame else [("settled after", settled)]
             if score.nees is not None:
                 rows.append(("pose NEES / dof", number(score.nees)))
         if shares := self.log.mode_shares():
@@ -100,8 +100,10 @@ class Outcome:
                 rows.append(
                     (f"{kind} rejected", f"{100 * rejected / max(used + rejected, 1):.1f} %")
                 )
-        if self.log.tilt is not None and not self.log.is_odometry:
+        if self.log.tilt is not None and not self.log.has_own_frame:
             rows.append(("map tilt", f"{math.degrees(self.log.tilt):.2f} deg"))
+        if self.parameters.map.learn:
+            rows.append(("landmarks mapped", str(len(self.log.learnt_map or ()))))
         return rows
 
     def describe(self) -> str:
@@ -120,7 +122,7 @@ class Outcome:
             "states": len(log.states),
             "duration_s": self.duration,
             "rmse": {name: _finite(score.rmse.get(name) if score else None) for name in UNITS},
-            "aligned": bool(score and log.is_odometry),
+            "aligned": bool(score and log.has_own_frame),
             "scored_from_s": score and score.scored_from,
             "settling_time_s": score and score.settling_time,
             "pose_nees": _finite(score.nees if score else None),

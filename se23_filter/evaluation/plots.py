@@ -27,7 +27,7 @@ def flight(outcome: Outcome) -> Figure:
     """The paper's figure: the scene, and beside it the errors or, with no truth, the state."""
     figure = drawing.new_figure(6)
     states, recording = outcome.log.states, outcome.recording
-    draw_scene(figure, states, outcome.truth, recording.landmarks)
+    draw_scene(figure, states, outcome.truth, outcome.log.learnt_map or recording.landmarks)
     seconds, series = course(outcome)
     for [axes], title in zip(
         drawing.time_grid(figure, len(series), left=SCENE_WIDTH), series, strict=True
@@ -103,7 +103,7 @@ def _band_rows(outcome: Outcome) -> Iterator[tuple[str, Array, Array | None]]:
     log, errors = outcome.log, outcome.errors
     assert log.covariances
     vectors = errors.vectors if errors else {}
-    if log.is_odometry:  # the pose's sigmas count from the start, and aligned errors do not
+    if log.has_own_frame:  # the pose's sigmas count from the start, and aligned errors do not
         vectors = {
             name: rows for name, rows in vectors.items() if name not in ("attitude", "position")
         }

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from se23_filter.core.calibration import CameraCalibration
+from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.status import Finding, Mode, Status
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
@@ -49,10 +50,16 @@ class RunLog:
     details: Details | None = None
     calibration: dict[str, CameraCalibration] = field(default_factory=dict)  # at the end
     is_odometry: bool = False  # with no map, the states have their own origin and heading
+    learnt_map: LandmarkMap | None = None  # at the end, with `map.learn`
+    began_map: bool = False  # whether that was learnt from nothing
+
+    @property
+    def has_own_frame(self) -> bool:
+        return self.is_odometry or self.began_map
 
     def in_own_frame(self, truth: Trajectory | None) -> Trajectory | None:
-        """The truth as the states are compared with it: aligned, if they are odometry."""
-        return aligned(truth, self.states) if truth and self.is_odometry else truth
+        """The truth as the states are compared with it: aligned, if no map was given."""
+        return aligned(truth, self.states) if truth and self.has_own_frame else truth
 
     def score(self, truth: Trajectory | None) -> Score | None:
         """None without a truth, or if the two share no time.
@@ -61,7 +68,7 @@ class RunLog:
         """
         if (truth := self.in_own_frame(truth)) is None:
             return None
-        if self.is_odometry and self.states:
+        if self.has_own_frame and self.states:
             row = next((row for row, mode in self.modes if mode is Mode.TRACKING), 0)
             first_ns = int(self.states.stamps_ns[row])
             return metrics.score(self.states, truth, None, self.start_ns, first_ns)

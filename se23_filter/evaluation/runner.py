@@ -94,4 +94,6 @@ def run_navigator(
         collector.report_details() if detailed else None,
         last.calibration if last else {},
         navigator.is_odometry,
+        navigator.landmarks if parameters.map.learn else None,
+        parameters.map.learn and navigator.given_landmarks is None,
     )

@@ -16,4 +16,5 @@ def save(outcome: Outcome, folder: Path, *, report: bool = True) -> None:
     states, known = outcome.log.states, outcome.log.covariances
     covariances = None if known is None else (states.stamps_ns[known.rows], known.poses)
     sources, cameras = outcome.recording.sources, outcome.log.calibration.values()
-    write_results(folder, states, covariances, outcome.summary(), page, sources, cameras)
+    summary, learnt = outcome.summary(), outcome.log.learnt_map
+    write_results(folder, states, covariances, summary, page, sources, cameras, learnt)

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from se23_filter.core.calibration import CameraCalibration
+from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.core.types import Array, Stamps
 from se23_filter.formats.calibration import HEADER, calibration_yaml
+from se23_filter.formats.maps.writer import map_yaml
 from se23_filter.formats.output import Content, write_files
 
 STATES = "states.csv"
@@ -20,6 +22,7 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 FILES = (STATES, COVARIANCES, TRAJECTORY, SUMMARY, REPORT)
 CALIBRATION = "calibration.yaml"  # only where a camera is mounted
+MAP = "map.yaml"  # only where one is learnt
 SUMMARY_VERSION = 1
 
 _STATE_COLUMNS = (
@@ -42,6 +45,7 @@ def write_results(
     report: str | None,
     inputs: Iterable[Path] = (),
     cameras: Collection[CameraCalibration] = (),
+    landmarks: LandmarkMap | None = None,
 ) -> None:
     """Replace the folder's results as one set. `covariances` are stamps and 6x6 matrices."""
     files: dict[str, Content | None] = {
@@ -51,6 +55,8 @@ def write_results(
         SUMMARY: json.dumps({"format_version": SUMMARY_VERSION, **summary}, indent=2) + "\n",
         REPORT: report,
     }
+    if landmarks:
+        files[MAP] = map_yaml(landmarks)
     if cameras:
         files[CALIBRATION] = calibration_yaml(cameras)
     elif _is_earlier_result(folder / CALIBRATION):

@@ -125,7 +125,7 @@ def with_its_images(
     settings: dict[str, object] = {}
     if wanted == "tags":
         settings["vision.features"] = 0
-    elif wanted == "usable" and recording.landmarks is None:
+    elif wanted == "usable" and recording.landmarks is None and not parameters.map.learn:
         if source.cameras.right_in_left is None:
             raise InputError(f"{path} has one camera, so it needs a map of tags: give --landmarks")
         settings["vision.tag_family"] = "none"

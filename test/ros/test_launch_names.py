@@ -11,7 +11,8 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.formats.parameter_files import find_config
 from se23_filter.ros.replay.__main__ import Parser
 
-FILES = ("filter", "euroc_replay", "demo")  # each includes the one before
+INCLUDES = {"filter": None, "survey": "filter", "euroc_replay": "filter", "demo": "euroc_replay"}
+FILES = tuple(INCLUDES)
 TREES = {name: ast.parse((ROOT / f"launch/{name}.launch.py").read_text()) for name in FILES}
 RVIZ_TYPES = {
     "Image": "sensor_msgs/msg/Image",
@@ -33,8 +34,8 @@ def assigned(file, name):
 
 def arguments(file):
     """Those of the file, and of the files that it includes."""
-    included = FILES[: FILES.index(file) + 1]
-    return {k: v for f in included for k, v in ast.literal_eval(assigned(f, "ARGUMENTS")).items()}
+    included = arguments(INCLUDES[file]) if INCLUDES[file] else {}
+    return included | ast.literal_eval(assigned(file, "ARGUMENTS"))
 
 
 def test_every_launch_file_is_checked():

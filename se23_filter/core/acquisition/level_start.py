@@ -44,8 +44,14 @@ def at_origin(
         return None
     pitch, roll = math.atan2(-x, math.hypot(y, z)), math.atan2(y, z)
     base = Pose(ZERO, multiply(exp((0.0, pitch, 0.0)), exp((roll, 0.0, 0.0))))
-    state = start.at_pose(stamp_ns, base @ imu_in_base, recent, parameters)
-    state.gravity, state.evidence = (0.0, 0.0, -gravity), state.evidence._replace(given=None)
+    return as_origin(start.at_pose(stamp_ns, base @ imu_in_base, recent, parameters), imu_in_base)
+
+
+def as_origin(state: State, imu_in_base: Pose) -> State:
+    """A start whose position and heading define the frame, in which z is up."""
+    base, state = Pose(state.motion[1], state.motion[0]) @ imu_in_base.inverse(), state.copy()
+    state.gravity = 0.0, 0.0, -math.hypot(*state.gravity)
+    state.evidence = state.evidence._replace(given=None)
     sigmas = np.array([_EXACT, _EXACT, _EXACT, _TILT_SIGMA, _TILT_SIGMA, _HEADING_SIGMA])
     state = start.with_base_covariance(state, base, np.diag(sigmas**2))
     return state.with_covariance((TILT,), _HELD**2 * np.eye(3))

@@ -79,11 +79,13 @@ class Monitor:
             if detections:
                 self.pair_views.add_frame(self.now_ns, detections)
 
-    def note_dropped(self, dropped: Counter[str], given: Frame, landmarks: LandmarkMap) -> None:
+    def note_dropped(
+        self, dropped: Counter[str], given: Frame, landmarks: LandmarkMap | None
+    ) -> None:
         for name, count in dropped.items():
             self.counts[name] += count
         self._dropped.append((self.now_ns, dropped, given))
-        if dropped["landmarks_unknown"]:
+        if landmarks and dropped["landmarks_unknown"]:
             unknown = (name for name in listed(given.ids) if landmarks.row(name) is None)
             self._unknown.extend((self.now_ns, canonical_id(name)) for name in unknown)
 

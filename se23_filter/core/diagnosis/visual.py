@@ -1,6 +1,6 @@
 """Faults of the landmarks: the map, transforms, ids, geometry."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from se23_filter.core.diagnosis import aids
 from se23_filter.core.diagnosis.window import Window, listing
@@ -20,9 +20,14 @@ def causes(window: Window) -> Iterator[Finding]:
             "Set map_file, or publish the map on the landmarks topic.",
         )
     yield from _bad_corners(window)
-    mountings = window.mountings
     frames = {arrival.detections.frame_id for arrival in window.arrivals if arrival.detections}
-    for frame in sorted(frames):
+    yield from no_transform(window, frames)
+
+
+def no_transform(window: Window, frames: Iterable[str]) -> Iterator[Finding]:
+    """For each of these sensor frames that has no mounting."""
+    mountings = window.mountings
+    for frame in sorted(set(frames)):
         if mountings.sensor_in_imu(frame) is None:
             yield Finding(
                 "no_transform",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from se23_filter.core.geometry.unrolled import scale
-from se23_filter.core.types import ZERO, Array, Vector, squared_lengths
+from se23_filter.core.types import ZERO, Array, LandmarkId, Vector, squared_lengths
 
 LEAST_FACTOR, GREATEST_FACTOR = 0.25, 3.0
 STEP = 0.01  # of the factor's logarithm, a frame: it settles over a few hundred frames
@@ -75,7 +75,7 @@ class CornerNoise(NamedTuple):
     products: float = 0.0  # of each residual with the sum of its tag's earlier ones
     paired_squares: float = 0.0  # of the same residuals
     paired_freedoms: float = 0.0
-    earlier: tuple[list[int], Array] | None = None  # the last frame's tags, and those sums
+    earlier: tuple[list[LandmarkId], Array] | None = None  # the last frame's tags, and those sums
 
     def sigma(self, configured: float) -> float:
         """Of one pixel coordinate."""
@@ -107,7 +107,9 @@ class CornerNoise(NamedTuple):
         """Corners were rejected from tags that fit as poses, so the noise is larger."""
         return self.with_squares(_MISFIT * freedoms * self.sigma(configured) ** 2, freedoms)
 
-    def with_residuals(self, tags: list[int], residuals: Array, freedoms: float) -> "CornerNoise":
+    def with_residuals(
+        self, tags: list[LandmarkId], residuals: Array, freedoms: float
+    ) -> "CornerNoise":
         """Takes in a frame's residuals, a row for each tag."""
         last_tags, sums = self.earlier or ([], _NEW_TAG)
         if last_tags != tags:

@@ -10,6 +10,7 @@ import numpy as np
 from se23_filter.core.geometry import so3, square
 from se23_filter.core.geometry.lens import Rays
 from se23_filter.core.geometry.unrolled import conjugate, multiply
+from se23_filter.core.kalman.blocks import Block
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements import noise
 from se23_filter.core.measurements.observation import Observation
@@ -34,6 +35,11 @@ class Poses(NamedTuple):
     quaternions_xyzw: Array | None = None
     weights: Array | None = None
 
+    def rows(self, kept: list[int]) -> "Poses":
+        """Those of some of the landmarks."""
+        optional = (None if values is None else values[kept] for values in self[2:])
+        return Poses(self.points[kept], self.sigmas[:, kept], *optional)
+
 
 @dataclass(eq=False)
 class Detections(Observation):
@@ -47,6 +53,7 @@ class Detections(Observation):
     given: Poses | None
     sizes: Array  # of the tags; empty where there are none
     rays: Rays | None = None  # to their corners
+    blocks: list[Block] | None = None  # by the map's rows, where they outlive this map
 
     @property
     def has_pixels(self) -> bool:

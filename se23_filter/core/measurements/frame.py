@@ -111,7 +111,7 @@ def learn_corner_noise(
     if (spare := each * len(which) - 6) > 0:
         normal = jacobian.T.dot(jacobian)
         residuals = residuals - jacobian.dot(np.linalg.solve(normal, residuals.dot(jacobian)))
-        tags = [detections.rows[index] for index in which]
+        tags = [detections.map.ids[detections.rows[index]] for index in which]
         learnt = learnt.with_residuals(tags, residuals.reshape(-1, 8), spare)
     elif which and residuals.dot(residuals) > _POOR_FIT * each * sigma**2:
         misfits += 1

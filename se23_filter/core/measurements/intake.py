@@ -55,8 +55,7 @@ def detect(
             return None
         rows, sigmas = [rows[i] for i in kept], None if sigmas is None else sigmas[kept]
         if poses:
-            optional = (None if values is None else values[kept] for values in poses[2:])
-            poses = Poses(poses.points[kept], poses.sigmas[:, kept], *optional)
+            poses = poses.rows(kept)
         elif rays:
             rays, sizes = Rays(rays.directions[kept], rays.pixel_jacobians[kept]), sizes[kept]
 

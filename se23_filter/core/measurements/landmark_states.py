@@ -36,10 +36,10 @@ def blocks_of(detections: Detections) -> dict[int, Block]:
     """The block of each inexact landmark, by its place in the frame."""
     if detections.map_sigmas is None:
         return {}
-    landmarks, size = detections.map, block_size(detections.map)
+    landmarks, size, own = detections.map, block_size(detections.map), detections.blocks
     inexact = zip(detections.rows, detections.map_sigmas.max(axis=1).tolist(), strict=True)
     return {
-        index: Block(LANDMARK, size, (landmarks, row))
+        index: own[row] if own else Block(LANDMARK, size, (landmarks, row))
         for index, (row, is_inexact) in enumerate(inexact)
         if is_inexact
     }
@@ -55,7 +55,7 @@ def holding(state: State, detections: Detections) -> State:
         return state
     last_seen = {**state.last_seen, **dict.fromkeys(blocks.values(), state.stamp_ns)}
     if new := [index for index, block in blocks.items() if block not in state.layout]:
-        size, in_view = block_size(detections.map), set(blocks.values())
+        size, in_view = blocks[new[0]].size, set(blocks.values())
         by_age = sorted(last_seen, key=lambda block: (block in in_view, last_seen[block]))
         excess = sum(block.size for block in by_age) - limits.LANDMARK_STATES
         leaving = set()

@@ -186,6 +186,12 @@ class Map(Group):
         "deg",
         (-360, 360),
     )
+    learn: bool = declare(False, "Add the landmarks that the map lacks. No map is needed to start.")
+    save_file: str = declare(
+        "learnt_map.yaml",
+        "The file to which the node's `~/save_map` service writes the map.",
+        live=True,
+    )
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Detectors:
 
     def add_tf(self, message: Any) -> None:
         """/tf has one subscription, which is shared with the transforms that are not tags."""
-        landmarks = self._navigator.landmarks
+        landmarks = self._navigator.given_landmarks
         children = (frame_name(each.child_frame_id) for each in message.transforms)
         if self._uses_tf and any(is_tag_frame(child, landmarks) for child in children):
             self._add(self._tf, TF, message)
@@ -87,7 +87,7 @@ class Detectors:
     def _add(self, name: str, type_name: str, message: Any) -> None:
         self._heartbeats[name].beat()
         try:
-            frames = self._reader.read(type_name, message, self._navigator.landmarks)
+            frames = self._reader.read(type_name, message, self._navigator.given_landmarks)
         except NoIntrinsicsError as error:
             self._infos.note(name, error)
             return

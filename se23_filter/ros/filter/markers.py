@@ -1,4 +1,4 @@
-"""What RViz draws of the map: labelled landmarks, and rays to those in view."""
+"""What RViz draws of the map: labelled landmarks, their uncertainty, and rays to those in view."""
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -18,6 +18,8 @@ MOST_RAYS = 200
 LANDMARK = ColorRGBA(r=1.0, g=0.75, b=0.2, a=1.0)
 ACCEPTED = ColorRGBA(r=0.2, g=0.85, b=0.4, a=1.0)
 REJECTED = ColorRGBA(r=1.0, g=0.2, b=0.2, a=1.0)
+UNCERTAINTY = ColorRGBA(r=0.3, g=0.6, b=1.0, a=0.4)
+_SIGMAS = 3
 _LABEL_LIFT = (0.0, 0.0, 0.15)  # m
 _RAY_LIFETIME = Duration(nanosec=500_000_000)
 
@@ -34,6 +36,8 @@ def landmark_markers(frame_id: str, landmarks: LandmarkMap, viewer: Vector) -> l
         label.id, label.text, label.scale.z = row, str(landmarks.ids[row]), 0.12
         label.pose.position = messages.point(landmarks.positions[row] + _LABEL_LIFT)
         markers.append(label)
+        if (landmarks.position_sigmas[row] > 0).all():
+            markers.append(_uncertainty_marker(frame_id, landmarks, row))
     return markers
 
 
@@ -55,6 +59,15 @@ def feature_marker(frame_id: str, positions: Array) -> Marker:
     points.color, points.lifetime = ACCEPTED, _RAY_LIFETIME
     points.points = [messages.point(position) for position in positions]
     return points
+
+
+def _uncertainty_marker(frame_id: str, landmarks: LandmarkMap, row: int) -> Marker:
+    """An ellipsoid that reaches three standard deviations along each of the map's axes."""
+    ellipsoid = _marker(frame_id, "uncertainty", Marker.SPHERE)
+    ellipsoid.id, ellipsoid.color, scale = row, UNCERTAINTY, ellipsoid.scale
+    ellipsoid.pose.position = messages.point(landmarks.positions[row])
+    scale.x, scale.y, scale.z = (2 * _SIGMAS * landmarks.position_sigmas[row]).tolist()
+    return ellipsoid
 
 
 def _marker(frame_id: str, namespace: str, shape: int) -> Marker:

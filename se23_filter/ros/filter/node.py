@@ -28,6 +28,7 @@ from se23_filter.ros.filter.autopilot import PX4_IMU, Autopilot, px4_message
 from se23_filter.ros.filter.detectors import Detectors
 from se23_filter.ros.filter.diagnostics import Diagnostics
 from se23_filter.ros.filter.inputs import IMU_STREAM, LATCHED, STREAM, Heartbeat, Inputs
+from se23_filter.ros.filter.map_saver import MapSaver
 from se23_filter.ros.filter.odometry import OdometryTopic
 from se23_filter.ros.filter.outputs import Outputs
 from se23_filter.ros.filter.parameters import declare_parameters, watch_parameters
@@ -64,6 +65,7 @@ class FilterNode(Node):
         self._create_inputs(parameters)
         watch_parameters(self, parameters, self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self._map_saver = MapSaver(self, self._navigator) if parameters.map.learn else None
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs on when simulated time does not
         self.create_timer(_REPORT_PERIOD, self._on_timer, clock=steady)
         if parameters.topics.detector_topics:
@@ -76,6 +78,8 @@ class FilterNode(Node):
     def destroy_node(self) -> None:
         for store in self._stores:
             store.close()
+        if self._map_saver:
+            self._map_saver.close()
         Node.destroy_node(self)
 
     def _create_outputs(self, parameters: Parameters) -> None:

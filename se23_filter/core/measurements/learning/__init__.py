@@ -1,0 +1,1 @@
+"""Adds the landmarks that the map lacks, as they are met."""
