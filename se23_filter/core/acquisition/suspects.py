@@ -24,7 +24,9 @@ from se23_filter.core.measurements.observation import Fusion
 from se23_filter.core.status import Mode
 from se23_filter.core.types import Array, Vector, vector
 
-LEAST_MISTAKE = 0.25  # m: a taped map, taken as exact, shows offsets of nearly this
+# A taped map, taken as exact, shows offsets of nearly this much.
+LEAST_MISTAKE = 0.25  # m
+_LEAST_ANGLE = 0.05  # rad: times the range, it adds to that
 _GATE = 16.0  # squared sigmas
 _STRIKES = 5  # sightings in a row, at one wrong place
 _SAME_PLACE = 0.15  # of the offset
@@ -168,7 +170,8 @@ def _offsets(prior: State, detections: Detections) -> tuple[Array, list[int]]:
     covariance = camera.view(prior, detections).variables.covariance(prior)
     predicted = jacobians @ covariance @ jacobians.transpose(0, 2, 1)
     unlikely = distances(residuals[:count], predicted[:count]) > _GATE
-    large = np.linalg.norm(offsets, axis=1) > LEAST_MISTAKE
+    ranges = np.linalg.norm(sighting.points, axis=1)
+    large = np.linalg.norm(offsets, axis=1) > LEAST_MISTAKE + _LEAST_ANGLE * ranges
     return offsets, np.flatnonzero(unlikely & large).tolist()
 
 

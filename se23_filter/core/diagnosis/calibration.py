@@ -34,10 +34,10 @@ def remarks(window: Window) -> Iterator[Finding]:
                 "the intrinsics, the tag size and the map.",
             )
         if offset > _LARGE_OFFSET and learnt.time_offset_sigma < _KNOWN_OFFSET:
-            side = "late" if learnt.time_offset < given.time_offset else "early"
             yield Finding(
                 "time_offset",
-                f"{whose} stamps its images {1e3 * offset:.0f} ms {side}. The filter has learnt "
+                f"{whose} has a time offset of {1e3 * learnt.time_offset:.0f} ms against the IMU, "
+                f"not the {1e3 * given.time_offset:.0f} ms that was given. The filter has learnt "
                 "this, and corrects for it.",
                 f"Set camera.time_offset to {learnt.time_offset:.3f}, so that the first seconds "
                 "are accurate too.",

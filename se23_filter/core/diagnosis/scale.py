@@ -127,7 +127,9 @@ def _fit(pairs: Pairs, which: Indices, weights: Array, model: Array) -> Fit:
     sigmas = _jackknife(pairs.rows, normals, pulls)
     certain = bool((np.abs(logs @ model) > np.maximum(_TOLERANCE, _SIGMAS * sigmas)).all())
     # Wrong ids scatter the distances, where a wrong factor gathers them.
-    certain &= spread < min(0.05, _CLEARLY_BETTER * _weighted_median(np.abs(as_given), weights))
+    telling = weights * (jacobian**2).sum(axis=1)
+    left, before = (_weighted_median(np.abs(each), telling) for each in (errors, as_given))
+    certain &= left < min(_FITTING / 2, _CLEARLY_BETTER * before)
     fitting = np.bincount(which, np.abs(errors) < _FITTING) > np.bincount(which) / 2
     certain &= bool(fitting.mean() >= _NEARLY_ALL)
     latest = slice(-max(len(errors) // 4, _FEWEST_VIEWS), None)

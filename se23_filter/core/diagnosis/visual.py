@@ -76,8 +76,8 @@ def symptoms(window: Window) -> Iterator[Finding]:
         yield Finding(
             "rejections",
             f"{rejected} of the last {used + rejected} measurements were rejected.",
-            "Check the map, the intrinsics and the mountings. If they are right, the detector is "
-            "noisier than assumed: raise noise.factor.",
+            "Check the map, the intrinsics and the mountings. If they are right, the detector "
+            "misreads ids or is noisier than assumed: raise noise.factor.",
         )
     elif mode is Mode.COASTING:
         yield from aids.coasting(window)

@@ -295,4 +295,3 @@ def test_coasting_says_what_carries_the_estimate():
 def test_the_advised_time_offset_is_the_true_one():
     text = run(FAULTS["late stamps"][1]())[0]["time_offset"]
     assert number(text, "camera.time_offset to") == pytest.approx(-0.08, abs=0.003)
-    assert " ms late" in text
