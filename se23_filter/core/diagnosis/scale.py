@@ -59,6 +59,8 @@ def _findings(pairs: Pairs, whose: str) -> Iterator[Finding]:
         focal = _fit(pairs, which, weights, _FOCAL)
         if size.is_certain or focal.is_certain:
             both = _fit(pairs, which, weights, _BOTH)
+            if abs(math.log(both.size)) < _TOLERANCE:  # the detector's own bias would skew it
+                focal = focal._replace(focal=both.focal)
 
     if focal and both and both.is_certain and _beats(both, size) and _beats(both, focal):
         yield Finding(
@@ -125,11 +127,13 @@ def _fit(pairs: Pairs, which: Indices, weights: Array, model: Array) -> Fit:
             break
 
     sigmas = _jackknife(pairs.rows, normals, pulls)
-    certain = bool((np.abs(logs @ model) > np.maximum(_TOLERANCE, _SIGMAS * sigmas)).all())
     # Wrong ids scatter the distances, where a wrong factor gathers them.
     telling = weights * (jacobian**2).sum(axis=1)
     left, before = (_weighted_median(np.abs(each), telling) for each in (errors, as_given))
-    certain &= left < min(_FITTING / 2, _CLEARLY_BETTER * before)
+    certain = left < min(_FITTING / 2, _CLEARLY_BETTER * before)
+    # Noisy corners bias a tag's range, so a factor must also stand well clear of the scatter.
+    least = np.maximum(_TOLERANCE, _SIGMAS * np.maximum(sigmas, left))
+    certain &= bool((np.abs(logs @ model) > least).all())
     fitting = np.bincount(which, np.abs(errors) < _FITTING) > np.bincount(which) / 2
     certain &= bool(fitting.mean() >= _NEARLY_ALL)
     latest = slice(-max(len(errors) // 4, _FEWEST_VIEWS), None)

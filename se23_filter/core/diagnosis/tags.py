@@ -20,7 +20,7 @@ _NEARLY_ALL = 0.8
 _FEWEST_FRAMES = 15
 _SAME_PLACE = 0.04  # of the range
 _TELLING_PERSPECTIVE = 0.5  # px, between the corners of a tag's two poses
-_LEAST_AMBIGUITY = 0.1  # m
+_LEAST_AMBIGUITY = 0.3  # m
 
 
 def turned(window: Window) -> Iterator[Finding]:

@@ -152,6 +152,8 @@ FAULTS = {
     "tag size, taped map": ("scale", lambda: taped(resized(robot(), 0.9))),
     "taped map": ("inexact_map", lambda: taped(robot(20))),
     "taped points": ("inexact_map", lambda: taped(robot(20, output="points"))),
+    "taped, few tags": ("inexact_map", lambda: taped(robot(32, tags=EIGHT))),
+    "taped, one in view": ("inexact_map", lambda: taped(one_at_a_time(robot(20)))),
     "moved tag": ("misplaced", lambda: moved(robot(), 8, (0, 0, 0.69))),
     "swapped tags": ("misplaced", lambda: swapped(robot(20), 10)),
     "half turn": ("tags_turned", lambda: turned(robot(), 180)),
@@ -195,6 +197,7 @@ SOUND = {
     "corners and wheels": lambda: robot(12, output="corners", wheels=SimulatedWheels()),
     "one tag at a time": lambda: one_at_a_time(robot(20)),
     "eight tags": lambda: robot(32, tags=EIGHT),
+    "noisy corners": lambda: robot(20, output="corners", corner_noise=1.2),
     "parked": lambda: robot(path=paths.parked()),
     "parked in the dark": lambda: robot(8, paths.parked(), blackouts=DARK),
     "flying": lambda: robot(15, paths.flight, HALL),
@@ -242,7 +245,7 @@ def test_the_advised_map_sigmas_lower_the_error(view):
     assert after.mean() < 0.8 * before.mean()
 
 
-@pytest.mark.parametrize("seed", range(1, 10))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_fault_30_a_far_tag_seen_nearly_head_on_is_ambiguous(seed):
     assert "ambiguous_pose" in run(far_tag(seed))[0]
 

@@ -211,3 +211,17 @@ def test_the_node_works_with_the_executor_that_humble_has(peer, mapped):
     odometry = peer.run(Steady(yawed(30, (1, 2, 0))).inputs(0, 1))
     assert positions(odometry)[-1] == pytest.approx((1, 2, 0), abs=1e-6)
     assert peer.process.interrupt() == 0
+
+
+def test_fault_32_a_gyro_and_an_accelerometer_on_two_topics_are_joined(peer, mapped):
+    peer.advertise(Imu, "accel")
+    peer.start(mapped | {"topics.accel": "accel"})
+    peer.connect("accel")
+    items, halves = NORTHBOUND.inputs(0, 0.2), []
+    for item in items:
+        if isinstance(item, ImuSample):
+            halves.append(("accel", imu_bytes(item._replace(gyro=(0.0, 0.0, 0.0)))))
+            item = item._replace(accel=(0.0, 0.0, 0.0))
+        halves.append(item)
+    odometry = peer.run(halves, in_order=True)
+    assert positions(odometry)[-1] == pytest.approx(offline(items)[0][-1].position)
