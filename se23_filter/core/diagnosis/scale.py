@@ -59,7 +59,8 @@ def _findings(pairs: Pairs, whose: str) -> Iterator[Finding]:
         focal = _fit(pairs, which, weights, _FOCAL)
         if size.is_certain or focal.is_certain:
             both = _fit(pairs, which, weights, _BOTH)
-            if abs(math.log(both.size)) < _TOLERANCE:  # the detector's own bias would skew it
+            # A detector's own small bias in size would skew the focal length.
+            if abs(math.log(both.size)) < _TOLERANCE and both.spread < 0.9 * focal.spread:
                 focal = focal._replace(focal=both.focal)
 
     if focal and both and both.is_certain and _beats(both, size) and _beats(both, focal):
