@@ -30,7 +30,7 @@ from se23_filter.formats.tables.series import read_trajectory
 from se23_filter.formats.text import Source
 from se23_filter.simulation.camera import SimulatedCamera
 from se23_filter.simulation.landmarks import VirtualLandmarks
-from se23_filter.simulation.paths import following
+from se23_filter.simulation.paths import Poses
 from se23_filter.simulation.rooms import taped
 
 LEFT = read_cameras(Path(__file__).parents[1] / "config/euroc_camchain.yaml")[0]
@@ -151,9 +151,16 @@ def printed(truth: Trajectory, seed: int) -> dict[str, str]:
     camera = SimulatedCamera(replace(LEFT.intrinsics, distortion=()), RATE)
     camera = replace(camera, mounting=LEFT.pose_in_imu)
 
+    def path(seconds: Array) -> Poses:
+        """The truth as it is: a smoothed path would contradict the real IMU."""
+        poses = truth.at(start + np.rint(seconds * 1e9).astype(np.int64))
+        if len(poses) < len(seconds):
+            raise InputError("the ground truth has gaps, so no camera can be simulated along it")
+        return Poses(so3.from_quaternion(poses.quaternions_xyzw), poses.positions)
+
     def detections(output: str) -> list[Frame]:
         random = np.random.default_rng([seed, 4])
-        events = replace(camera, output=output).record(following(truth), tags, start, end, random)
+        events = replace(camera, output=output).record(path, tags, start, end, random)
         return [frame for _, frame in events]
 
     rough = taped(tags, seed)

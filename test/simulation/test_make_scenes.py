@@ -1,10 +1,12 @@
 """The benchmarks' scenes, made from a download that holds the built-in flight."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.command import write_asl
+from support.tables import source
 
 from benchmarks import make_scenes, scenes, tag_scenes
 from se23_filter.core.geometry import so3
@@ -12,7 +14,8 @@ from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import Frame
 from se23_filter.core.parameters import Parameters
 from se23_filter.evaluation.runner import run_navigator
-from se23_filter.simulation.paths import flight
+from se23_filter.formats.maps.reader import parse_map
+from se23_filter.simulation.paths import Poses, flight
 from se23_filter.simulation.robot import simulate_robot
 
 FLIGHT = "V2_01_easy"
@@ -55,6 +58,23 @@ def test_points_have_the_noise_that_they_state(kind):
 def test_printed_tags_fit_their_exact_map_and_rig(features):
     recording, parameters = tag_scenes.load(FLIGHT, features=features)
     assert run_navigator(recording, parameters).score(recording.truth).rmse["position"] < 0.03
+
+
+def test_the_camera_follows_a_truth_that_shakes():
+    truth = simulate_robot(lambda t: flight(t).then(ON_END), 2, cameras=()).truth
+    shake = np.outer(np.sin(2 * np.pi * 7 * np.arange(len(truth)) / 200), [0, 0, 0.01])
+    truth = replace(truth, positions=truth.positions + shake)
+    files = make_scenes.printed(truth, seed=0)
+    tags, camera = parse_map(source(files["map_exact.yaml"])), make_scenes.LEFT.pose_in_imu
+    rows = [line.split(",") for line in files["corners.csv"].splitlines()[1:]]
+    poses, ids = truth.at([int(row[0]) for row in rows]), [int(row[1]) for row in rows]
+    seen_from = Poses(so3.from_quaternion(poses.quaternions_xyzw), poses.positions).then(camera)
+    axes = so3.from_quaternion(tags.quaternions_xyzw[ids])
+    top_left = tags.positions[ids] + axes @ (-0.15, 0.15, 0) - seen_from.positions
+    lens = replace(make_scenes.LEFT.intrinsics, distortion=())
+    pixels = lens.project(np.einsum("ni,nij->nj", top_left, seen_from.rotations))
+    errors = np.array([row[2:4] for row in rows], dtype=float) - pixels
+    assert errors.std() == pytest.approx(0.3, rel=0.15)
 
 
 def test_the_taped_map_and_the_rough_rig_are_off_and_do_not_say_so():
