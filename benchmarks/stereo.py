@@ -6,9 +6,11 @@ python -m benchmarks.stereo [SEQUENCE]...   adds sequences in the ASL layout to 
 import contextlib
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from collections import deque
 from dataclasses import replace
 from importlib.util import find_spec
@@ -42,7 +44,11 @@ def report_offline(sequence: Path) -> None:
         process = subprocess.Popen(
             [sys.executable, *words, "--out", out], stdout=subprocess.DEVNULL
         )
-        megabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
+        while process.poll() is None:  # its rusage would count this process's memory too
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            if peak := re.search(r"VmHWM:\s*(\d+)", status):
+                megabytes = int(peak[1]) / 1e3
+            time.sleep(0.1)
         summary = json.loads(Path(out, "summary.json").read_text())
     print(
         f"{sequence.name}, offline: {100 * summary['rmse']['position']:.2f} cm over "

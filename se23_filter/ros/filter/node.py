@@ -14,7 +14,7 @@ from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import ImuSample
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.status import Finding
+from se23_filter.core.status import Finding, Mode
 from se23_filter.core.types import Array
 from se23_filter.core.update import Update
 from se23_filter.formats.calibration import listed_cameras, with_saved_calibration
@@ -145,6 +145,8 @@ class FilterNode(Node):
             self._report()
 
     def _on_estimate(self, estimate: Estimate) -> None:
+        if self._navigator.is_odometry and estimate.mode is Mode.ACQUIRING:
+            return  # odometry must not jump, and its first tilt and velocity are guesses
         self._outputs.publish_estimate(estimate, self._imu_frame)
         if self._autopilot:
             self._autopilot.add_estimate(estimate)

@@ -132,6 +132,21 @@ def test_points_are_not_left_behind_when_the_map_moves():
     assert last_errors(log, truth)["position"] < 0.08
 
 
+def test_tracks_that_make_no_sense_do_not_upset_a_pose_that_tags_hold():
+    random = np.random.default_rng(0)
+
+    def shaken(second, item):
+        if type(item) is not Tracks or second < 2:
+            return item
+        shifts = random.normal(0, 20, item.left.shape)
+        return replace(item, left=item.left + shifts, right=item.right + shifts)
+
+    recording = edited(flight(6, tags=SimulatedCamera(on_tf=FORWARD)), shaken)
+    log = run(recording)
+    assert "tracks_rejected" in codes(log)
+    assert last_errors(log, recording.truth, seconds=3)["velocity"] < 0.2
+
+
 def test_a_map_that_comes_late_ends_the_odometry():
     recording = flight(4, tags=SimulatedCamera(on_tf=FORWARD))
     events = sorted([*recording.events(), (START_NS + 2 * 10**9, HALL)], key=lambda e: e[0])

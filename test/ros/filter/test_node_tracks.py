@@ -14,9 +14,8 @@ from visualization_msgs.msg import MarkerArray
 
 from se23_filter import Pose, Transform
 from se23_filter.formats.messages.common import read_pose, read_transform, stamp_ns
-from se23_filter.simulation import paths
+from se23_filter.simulation import paths, robot
 from se23_filter.simulation.camera import FORWARD, SimulatedCamera
-from se23_filter.simulation.robot import simulate_robot
 from se23_filter.simulation.stereo import SimulatedStereo, with_tracks
 
 PATH = paths.glide(0.5)
@@ -29,8 +28,8 @@ def links(peer):
 @pytest.fixture
 def driving(tf_peer):
     """A peer whose filter has had two seconds of tracks; the rest of the drive; and the map."""
-    robot = simulate_robot(PATH, 6, cameras=[SimulatedCamera(on_tf=FORWARD)])
-    recording = with_tracks(replace(robot, landmarks=None), PATH, SimulatedStereo(features=30))
+    tagged = robot.simulate_robot(PATH, 6, cameras=[SimulatedCamera(on_tf=FORWARD)])
+    recording = with_tracks(replace(tagged, landmarks=None), PATH, SimulatedStereo(features=30))
     items = [item for _, item in recording.events()]
     tf_peer.advertise(PointCloud2, "tracks")
     tf_peer.markers = tf_peer.listen(MarkerArray, "markers")
@@ -39,14 +38,15 @@ def driving(tf_peer):
     tf_peer.play_in_order(items[:3])
     tf_peer.diagnosis()
     tf_peer.run(items[3:470])
-    return tf_peer, items[470:], robot.landmarks
+    return tf_peer, items[470:], tagged.landmarks
 
 
 def test_with_no_map_it_is_an_odometry_source_until_one_comes(driving):
     peer, rest, landmarks = driving
     last = peer.odometry[-1]
     assert (last.header.frame_id, last.child_frame_id) == ("odom", "base_link")
-    seconds = (stamp_ns(last.header) - stamp_ns(peer.odometry[0].header)) / 1e9
+    assert 0.4e9 < stamp_ns(peer.odometry[0].header) - robot.START_NS < 2e9  # once it tracks
+    seconds = (stamp_ns(last.header) - robot.START_NS) / 1e9 - 0.1
     assert read_pose(last.pose.pose).position == pytest.approx((0.5 * seconds, 0, 0), abs=0.06)
     assert links(peer) == {("odom", "base_link")}
     stamps = {stamp_ns(message.header) for message in peer.odometry}

@@ -20,7 +20,7 @@ from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Counts, Mode
 from se23_filter.core.types import Array
 
-MOST_POINTS = 50  # in the state: the cost grows with their cube, and 35 are a third worse
+MOST_POINTS = 50  # in the state: the cost grows with their cube, and 35 were clearly worse
 FEWEST_TO_START = 8  # matched features
 _FEWEST_TO_TRACK = 4
 _LEAST_DISPARITY = 1.0  # px: a point that seems further away is put at this distance
@@ -152,7 +152,8 @@ class StereoPair(Aid):
         doubted_ns = notes.doubted_since_ns if isinstance(notes, Notes) else None
         refuted = 2 * used < len(trust)
         agreed = used >= _FEWEST_TO_TRACK and not refuted
-        if agreed:
+        vouched_for = doubted_ns is not None and evidence.used_ns > doubted_ns  # by a map's tags
+        if agreed or vouched_for:
             doubted_ns = None
         elif refuted and doubted_ns is None:
             doubted_ns = now_ns
