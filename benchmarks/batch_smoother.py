@@ -13,7 +13,8 @@ import numpy as np
 from gtsam.symbol_shorthand import B, C, L, T, V, X
 
 from se23_filter.core.geometry import so3, square
-from se23_filter.survey.problem.adjustment import CORNER_OUTLIER, Adjustment
+from se23_filter.survey.problem.adjustment import Adjustment
+from se23_filter.survey.problem.corner_weights import CORNER_OUTLIER
 from se23_filter.survey.problem.noise import Noise
 
 RIGID = 1e-5  # m and rad

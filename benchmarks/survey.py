@@ -122,7 +122,7 @@ def long_drive() -> None:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # so that its memory is its own
             results.append(pool.submit(_drive, duration, count).result())
         print(f"{duration} s past {count} tags: {results[-1][1]}", flush=True)
-    print(f"ratio of the CPU times: {results[1][0] / results[0][0]:.1f} (at most 15)")
+    print(f"ratio of the CPU times: {results[1][0] / results[0][0]:.1f}")
 
 
 def _drive(duration: float, count: int) -> tuple[float, str]:
@@ -130,13 +130,13 @@ def _drive(duration: float, count: int) -> tuple[float, str]:
     scene, true, _ = _simulated(
         path=path, duration=duration, tags=tags_along(path, duration, count)
     )
-    started = time.process_time()
-    found = survey(*scene)
+    started, iterations = time.process_time(), []
+    found = survey(*scene, progress=iterations.append)
     seconds, errors = time.process_time() - started, map_errors(found, true)
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     return seconds, (
         f"{len(found.fits)} mapped to {1e3 * errors.position:.1f} mm, NEES {errors.nees:.2f}, "
-        f"in {seconds:.0f} s and {gigabytes:.2f} GB"
+        f"in {len(iterations)} iterations, {seconds:.1f} s and {gigabytes:.2f} GB"
     )
 
 

@@ -1,9 +1,12 @@
 """The survey's solver, preintegration and Jacobians, each against a plain way to get the same."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support.surveys import lap, rough
 
+from se23_filter.core.geometry import square
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.simulation import paths
 from se23_filter.simulation.imu import SimulatedImu
@@ -14,7 +17,9 @@ from se23_filter.survey.first_guess import first_guess
 from se23_filter.survey.inputs.inertial import ImuStream
 from se23_filter.survey.inputs.recorded import read
 from se23_filter.survey.problem import factors
+from se23_filter.survey.problem.corner_weights import corner_weights
 from se23_filter.survey.problem.solver import Factors, NormalEquations
+from se23_filter.survey.solution import solve
 
 
 def test_the_solver_gives_what_a_dense_inverse_does():
@@ -57,6 +62,29 @@ def test_preintegration_has_the_covariance_of_its_noise():
     assert np.cov(whitened.T) == pytest.approx(np.eye(9), abs=0.2)
 
 
+def test_corner_weights_follow_each_cameras_own_errors():
+    random, cameras = np.random.default_rng(0), np.arange(8000) % 2
+    sizes = np.exp(random.uniform(-1, 1, len(cameras)))
+    rays = 0.1 * sizes[:, None, None] * square.CORNERS + (0, 0, 1)
+    residuals = random.normal(size=(len(cameras), 4, 2))
+    # The second has Student's t with a scale of 1, and a variance that falls with the size.
+    residuals[1::2] /= np.sqrt(sizes[1::2, None, None] * random.chisquare(3, (4000, 4, 1)))
+    squares = np.sum(residuals**2, axis=2)
+    weights = corner_weights(SimpleNamespace(cameras=cameras, rays=rays), residuals.reshape(-1, 8))
+    assert weights[::2, ::2] == pytest.approx(1 / (1 + squares[::2] / 2.5**2), rel=0.05)
+    assert weights[1::2, ::2] == pytest.approx(1 / (1 / sizes[:, None] + squares)[1::2], rel=0.15)
+
+
+@pytest.mark.parametrize(("turn_scale", "noise"), [(1.1, 0.04), (1.6, 0.005)])
+def test_the_scales_of_noisy_and_of_skidding_wheels_are_found(turn_scale, noise):
+    wheels = SimulatedWheels(50, 1.04, turn_scale, distance_noise=noise, turn_noise=noise)
+    problem = solve(read(lap(wheels=wheels), rough()), None, lambda: None).problem
+    s, t, _ = problem.unknowns.odometry[0]
+    sigma = noise / np.sqrt(15)  # of a scale, over the lap's 15 m
+    assert s == pytest.approx(1 - 1 / 1.04, abs=0.005 + 3 * sigma)
+    assert t == pytest.approx(turn_scale - 1, abs=0.03 + 5 * sigma)
+
+
 @pytest.fixture(scope="module")
 def problem():
     imu = SimulatedImu(mounting=Pose((0.1, 0.2, 0.1), (1, 0, 0, 0)))
@@ -73,7 +101,12 @@ def test_jacobians_match_finite_differences(problem, name):
         "centres": (views, ones),
         "orientations": (views.take(views.sightings.ranges < 3), 1.0),
         "inertial": (recorded.imu.preintegrated(times, unknowns.states.biases[:-1], np.ones(2)),),
-        "odometry": (recorded.odometry.steps(times), recorded.imu_in_base.inverse(), np.ones(2)),
+        "odometry": (
+            recorded.odometry.steps(times),
+            recorded.imu_in_base.inverse(),
+            np.ones(2),
+            np.full((4, 3), 0.1),
+        ),
     }[name]
     model = getattr(factors, name)
     terms, step = model(unknowns, *arguments), np.zeros((unknowns.block_count, 3))

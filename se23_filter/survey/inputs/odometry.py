@@ -15,6 +15,7 @@ from se23_filter.survey.rotations import inverse, turned
 _LONGEST_STEP = 1.0  # s
 _FASTEST = 10.0  # m/s and rad/s: a faster step is a jump, or a restart
 _NOTHING = 1e-6  # m and rad
+_ASIDE = 0.25  # s from an interval to those that give its usual step
 
 
 class Steps(NamedTuple):
@@ -24,6 +25,7 @@ class Steps(NamedTuple):
     turns: Array
     normals: Array  # of the floor; zero where the odometry is not planar
     known: Mask
+    usual: Array  # shift and turn at the pace shortly before and after, so without its own noise
 
 
 class OdometryStream:
@@ -56,6 +58,12 @@ class OdometryStream:
         return np.asarray(inside[:-1] & inside[1:] & unbroken)
 
     def steps(self, times: Array) -> Steps:
+        asides = times - _ASIDE, times + _ASIDE
+        moves = sum(np.hstack(self._moves(at)[:2]) * self.spans(at)[:, None] for at in asides)
+        counts = np.maximum(np.sum([self.spans(at) for at in asides], axis=0), 1)
+        return Steps(*self._moves(times), self.spans(times), moves / counts[:, None])
+
+    def _moves(self, times: Array) -> tuple[Array, Array, Array]:
         inside = np.clip(times, self._times[0], self._times[-1])
         attitudes = self._attitudes(inside).as_matrix()
         travel = np.diff([np.interp(inside, self._times, axis) for axis in self._positions.T]).T
@@ -63,4 +71,4 @@ class OdometryStream:
         back = inverse(rotations.exp(turns / 2) @ attitudes[:-1])
         planar = np.abs(np.column_stack([travel[:, 2], turns[:, :2]])).max(axis=1) < _NOTHING
         normals = back[:, :, 2] * planar[:, None]
-        return Steps(turned(back, travel), turned(back, turns), normals, self.spans(times))
+        return turned(back, travel), turned(back, turns), normals

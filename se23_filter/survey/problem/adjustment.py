@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from se23_filter.core.measurements.odometry import FIRST_SIGMAS
 from se23_filter.core.types import Array, Indices, Mask
 from se23_filter.survey.inputs.recorded import Recorded
 from se23_filter.survey.inputs.sightings import Sightings
 from se23_filter.survey.problem import factors
+from se23_filter.survey.problem.corner_weights import corner_weights
 from se23_filter.survey.problem.factors import Views
 from se23_filter.survey.problem.noise import Noise
 from se23_filter.survey.problem.solver import Factors, NormalEquations
@@ -18,15 +20,15 @@ from se23_filter.survey.problem.unknowns import BIASES, Unknowns
 LONGEST_STEP = 0.25  # s between states where no camera gives one
 SHORTEST_STEP = 0.005  # s: images closer than this share a state
 OUTLIER = 3.0  # times the expected length of a residual: there its weight is a half
-CORNER_OUTLIER = 2.5  # sigmas: the same for one corner, at little cost if errors are Gaussian
 ORIENTATION_SIGMA = 0.1  # rad, of a tag's rotation from one image
 _RATE_WINDOW = 0.04  # s: the noise of single gyro samples would pass for motion
 _LEAST_EDGE_BIAS = 0.05  # px
 _FAINT = 1e-4  # of the IMU's weight: enough to hold what no image measures
-_ODOMETRY_SIGMAS = np.array([0.03, 0.05, 0.02, 0.003, 0, 0, *[0.02] * 3, *[0.03] * 3])
+_ODOMETRY_SIGMAS = np.insert(FIRST_SIGMAS, 4, [0, 0])  # padded to blocks of three
 _NEGLIGIBLE = 1.0  # rise in cost
 _HALVINGS = 5
 _POLISHES = 4
+_REWEIGHTINGS = 5
 _LINEAR_TURN = 0.002  # rad: a step that turns nothing further leaves no error worth another
 
 
@@ -83,15 +85,8 @@ class Adjustment:
     def polish(self) -> None:
         """Last steps that weigh each corner on its own: a real detector often spoils just one."""
         for _ in range(_POLISHES * ("corners" in self._measured)):
-            terms = self._terms(self.unknowns)
-            seen = terms["corners"]
-            squares = np.sum(seen.residuals.reshape(-1, 4, 2) ** 2, axis=2)
-            roots = np.repeat((1 + squares / CORNER_OUTLIER**2) ** -0.5, 2, axis=1)
-            seen.jacobians[:] *= roots[..., None]
-            terms["corners"] = replace(seen, residuals=roots * seen.residuals, scales=np.inf)
-            step = NormalEquations(list(terms.values()), self._free()).step()
+            step = self._polishing_step()
             self.unknowns = self.unknowns.stepped(step)
-            del terms, seen
             turning = np.r_[self.unknowns.state_blocks[:, 0], self.unknowns.camera_blocks[:, 0]]
             if np.abs(step[turning]).max() < _LINEAR_TURN:
                 break
@@ -163,6 +158,7 @@ class Adjustment:
         densities = self.noise.imu * (settings.gyro_noise, settings.accel_noise)
         self._integrated = imu.preintegrated(states.times, states.biases[:-1], densities)
         self._steps = self.recorded.odometry and self.recorded.odometry.steps(states.times)
+        self._odometry_errors = self.unknowns.odometry
 
     def _detections(self, name: str, unknowns: Unknowns, derive: bool = False) -> Factors:
         model = partial(factors.corners, derive=derive) if name == "corners" else factors.centres
@@ -171,6 +167,21 @@ class Adjustment:
         # Correlation lowers a sighting's weight, but does not make an outlier less of one.
         inflation = np.sqrt(self.noise.correlations[views.sightings.cameras])
         return replace(seen, scales=seen.scales / inflation)
+
+    def _polishing_step(self) -> Array:
+        """The weights settle slowly, so they are renewed several times on one factorisation."""
+        terms, sightings = self._terms(self.unknowns), self._measured["corners"].sightings
+        seen = terms.pop("corners")
+        roots = np.sqrt(corner_weights(sightings, seen.residuals))
+        seen.jacobians[:] *= roots[..., None]
+        seen = replace(seen, residuals=roots * seen.residuals, scales=np.inf)
+        equations = NormalEquations([seen, *terms.values()], self._free())
+        step = equations.step()
+        for _ in range(_REWEIGHTINGS):
+            misses = (seen.residuals - seen.change(step)) / roots
+            others = (each.residuals - each.change(step) for each in terms.values())
+            step += equations.step([corner_weights(sightings, misses) * misses / roots, *others])
+        return step
 
     def _placed(self, unknowns: Unknowns, terms: list[Factors]) -> Unknowns:
         """With all else held, the problem is all but linear in the positions and velocities."""
@@ -188,7 +199,8 @@ class Adjustment:
         if self._steps:
             settings, base = self.recorded.parameters.odometry, self.recorded.imu_in_base.inverse()
             noise = self.noise.odometry * (settings.distance_noise, settings.turn_noise)
-            terms["odometry"] = _robust(factors.odometry(unknowns, self._steps, base, noise))
+            measured = factors.odometry(unknowns, self._steps, base, noise, self._odometry_errors)
+            terms["odometry"] = _robust(measured)
         terms["walks"] = factors.bias_walks(unknowns, self.recorded.parameters.imu)
         terms["priors"] = self._priors(unknowns)
         return terms | {f"tie {number}": tie for number, tie in enumerate(self.ties(unknowns))}

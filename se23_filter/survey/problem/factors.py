@@ -176,19 +176,26 @@ def inertial(unknowns: Unknowns, measured: Preintegrated) -> Factors:
     )
 
 
-def odometry(unknowns: Unknowns, steps: Steps, base_in_imu: Pose, noise: Array) -> Factors:
+def odometry(
+    unknowns: Unknowns, steps: Steps, base_in_imu: Pose, noise: Array, errors: Array
+) -> Factors:
     """The equations of `core.measurements.odometry`, between each state and the next.
 
-    R_m^T (P_j - P_i)       = m - s m + mu x m - w x e
-    u . log(R_i^T R_j)      = u . w (1 - t) - kappa m_x - beta dt
+    m - s m + mu x m - w x e  =  R_m^T (P_j - P_i)
+    u . w_measured            =  (1 + t) u . w + kappa m_x + beta dt,     w = log(R_i^T R_j)
+
+    They are linearised at `errors`, a recent value of `Unknowns.odometry`. Noise in a Jacobian
+    or a weight that is also in the residual would bias the scales, so both take the usual step.
     """
-    states, (m, w, u, known) = unknowns.states, steps
+    states, (m, w, u, known, usual) = unknowns.states, steps
+    gain = np.where(u.any(axis=1), 1 + errors[0, 1], 1.0)[:, None]
     dt, levers = np.diff(states.times), states.attitudes @ base_in_imu.position
     attitudes = states.attitudes @ base_in_imu.rotation
     travel = np.diff(states.positions + levers, axis=0)
     turns = rotations.log(attitudes[1:] @ inverse(attitudes[:-1]))
     back = inverse(rotations.exp(turns / 2) @ attitudes[:-1])
-    about, swing, none = u[:, None] @ back, back @ skew(travel) / 2, np.zeros((len(dt), 1, 3))
+    about, swing = (gain * u)[:, None] @ back, back @ skew(travel) / 2
+    none = np.zeros((len(dt), 1, 3))
     on_poses = np.block(
         [
             # phi_i, P_i, phi_j, P_j
@@ -196,21 +203,32 @@ def odometry(unknowns: Unknowns, steps: Steps, base_in_imu: Pose, noise: Array) 
             [-about, none, about, none],
         ]
     )
-    on_errors = np.zeros((len(dt), 4, 12))
-    on_errors[:, :3, 0], on_errors[:, :3, 6:9], on_errors[:, :3, 9:] = m, skew(m), skew(w)
-    on_errors[:, 3, 1:4] = np.column_stack([np.sum(u * w, axis=1), m[:, 0], dt])
-    turn = np.sum(u * (w - turned(back, turns)), axis=1)
+    misses = np.column_stack([m - turned(back, travel), np.sum(u * w, axis=1)])
+    misses[:, 3:] -= turned(about, turns)
+    as_measured = _on_odometry_errors(m, w / gain, 0 * u, dt)  # t is in the gain already
+    on_errors = _on_odometry_errors(usual[:, :3], usual[:, 3:] / gain, u, dt)
     residuals = (
-        np.column_stack([m - turned(back, travel), turn]) - on_errors @ unknowns.odometry.ravel()
+        misses - as_measured @ errors.ravel() - on_errors @ (unknowns.odometry - errors).ravel()
     )
 
-    way = np.linalg.norm(m, axis=1) + np.linalg.norm(w, axis=1) + 0.05 * dt
+    own_way, usual_way = (
+        np.linalg.norm(each.reshape(-1, 2, 3), axis=2).sum(axis=1)
+        for each in (np.hstack([m, w]), usual)
+    )
+    way = np.maximum(usual_way, own_way / 2) + 0.05 * dt
     weights = known[:, None] / np.outer(np.sqrt(way), noise[[0, 0, 0, 1]])
     weights[:, 3] *= u.any(axis=1)
-    own, errors = unknowns.state_blocks[:, POSE], np.tile(unknowns.odometry_blocks, (len(dt), 1))
+    own, shared = unknowns.state_blocks[:, POSE], np.tile(unknowns.odometry_blocks, (len(dt), 1))
     jacobians = weights[..., None] * np.dstack([on_poses, on_errors])
-    blocks = np.hstack([own[:-1], own[1:], errors])
+    blocks = np.hstack([own[:-1], own[1:], shared])
     return Factors(weights * residuals, blocks, jacobians, np.arange(len(dt)))
+
+
+def _on_odometry_errors(m: Array, w: Array, u: Array, dt: Array) -> Array:
+    jacobians = np.zeros((len(dt), 4, 12))
+    jacobians[:, :3, 0], jacobians[:, :3, 6:9], jacobians[:, :3, 9:] = m, skew(m), skew(w)
+    jacobians[:, 3, 1:4] = np.column_stack([np.sum(u * w, axis=1), m[:, 0], dt])
+    return jacobians
 
 
 def bias_walks(unknowns: Unknowns, imu: Imu) -> Factors:
