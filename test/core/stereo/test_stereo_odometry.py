@@ -56,10 +56,10 @@ def codes(log):
         (paths.flight, {"ranges": (0.5, 2.0), "seed": 3}),
         (paths.flight, {"ranges": (5.0, 40.0)}),
         (paths.flight, {"moving": 0.2}),
-        (paths.flight, {"time_offset": 0.02}),
+        (paths.flight, {"latency": 0.12, "time_offset": 0.02}),
         (paths.flight, {"imu": SimulatedImu(mounting=Pose((0.1, 0, 0.2), exp((3.0, 0, 1.0))))}),
     ],
-    ids=["at rest", "fast", "near", "far", "a crowd", "stamped early", "IMU upside down"],
+    ids=["at rest", "fast", "near", "far", "a crowd", "late", "IMU upside down"],
 )
 def test_odometry_starts_level_at_the_origin(path, options):
     recording = flight(4, path, **options)

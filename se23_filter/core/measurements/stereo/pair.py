@@ -13,6 +13,7 @@ from se23_filter.core.kalman.restraint import restraint
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.kalman.update import update
 from se23_filter.core.measurements import camera
+from se23_filter.core.measurements.camera_blocks import blocks_of
 from se23_filter.core.measurements.observation import Aid, Fusion
 from se23_filter.core.measurements.stereo import model, points
 from se23_filter.core.measurements.stereo.model import StereoRays
@@ -70,6 +71,7 @@ class StereoPair(Aid):
         # A start's velocity and tilt are so far off that they would spoil the calibration.
         starting = not self.has_map and self.frame_id not in state.cameras
         if not starting:
+            state = state if self.has_map else _keeping_the_mounting(state, self.frame_id)
             state = camera.noting(state, self, recent, parameters.imu)
         trust = np.zeros(0)
         if held := points.held(state, self.frame_id):
@@ -172,6 +174,14 @@ class StereoPair(Aid):
         state.evidence = evidence
         state.notes = {**state.notes, _KEY: Notes(evidence.since_ns, evidence.used_ns, doubted_ns)}
         return state
+
+
+def _keeping_the_mounting(state: State, frame_id: str) -> State:
+    """Learning it anew, once the time offset is found, would cost odometry its heading for good."""
+    notes = state.cameras[frame_id]
+    offset = state.value_of(blocks_of(frame_id).time_offset).item()
+    course = notes.offset_course._replace(at_start=offset)
+    return camera.with_notes(state, frame_id, notes._replace(offset_course=course))
 
 
 def _without_points(state: State) -> State:
