@@ -84,8 +84,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "machine_hall.zip/MH_01_easy, or `simulated`"
     )
     add("recording", metavar="RECORDING", help=recording)
-    add("--landmarks", metavar="FILE", type=Path, help="the map, in place of `map_file`")
-    add("--features", metavar="FILE", type=Path, help="the measurements, as a table")
+    add("--landmarks", metavar="FILE", type=Path, help="the map file; overrides map_file")
+    add("--features", metavar="FILE", type=Path, help="a table of measurements")
     add("--images", action="store_true", help="check the recording's own images too")
     add_parameter_arguments(parser)
 
@@ -128,7 +128,9 @@ def examine(
         try:
             navigator.add(item)
         except InputError as error:
-            refusal = Finding("bad_message", f"A message was dropped: {error}.", "Mend its source.")
+            refusal = Finding(
+                "bad_message", f"A message was dropped: {error}.", "Fix its publisher."
+            )
             examination.findings.setdefault(refusal.code, refusal)
         examination.note(item)
         examination.seconds = (arrival_ns - start_ns) * 1e-9

@@ -17,7 +17,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     """The recording, as for `se23 run`, and where its bag goes."""
     add_recording_arguments(parser)
     add_parameter_arguments(parser)
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the new bag")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder of the new bag"
+    )
 
 
 def run(arguments: Namespace) -> int:

@@ -17,11 +17,11 @@ from typing import NoReturn
 from se23_filter.core.errors import InputError
 
 COMMANDS = {
-    "run": "Run the filter on a recording; write its states, errors and a report.",
+    "run": "Run the filter on a recording, and write its states, errors and a report.",
     "survey": "Map the tags in a recording, and calibrate the cameras against the IMU.",
-    "compare": "Run several configs on one recording; give one table and one plot.",
+    "compare": "Run several configs on one recording, and compare them in a table and a plot.",
     "check": "Say what is wrong with a recording's inputs, and what to change.",
-    "convert": "Write a recording and its features as a rosbag2.",
+    "convert": "Write a recording, its measurements and its map as a ROS 2 bag.",
 }
 INTERRUPTED = 128 + signal.SIGINT
 _PIP = {"cv2": "opencv-python-headless", "yaml": "PyYAML"}  # where the name to install differs

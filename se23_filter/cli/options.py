@@ -26,7 +26,9 @@ def add_run_arguments(parser: ArgumentParser, *, several: bool = False) -> None:
     """The recording, one config or several, and the output folder."""
     add_recording_arguments(parser)
     add_parameter_arguments(parser, several=several)
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for the results")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
+    )
 
 
 def run_filter(

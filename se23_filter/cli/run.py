@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_run_arguments(parser)
-    parser.add_argument("--no-report", action="store_true", help="leave out report.html")
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
 
 
 def run(arguments: Namespace) -> int:

@@ -34,13 +34,17 @@ logger = logging.getLogger(__name__)
 def add_arguments(parser: ArgumentParser) -> None:
     add_run_arguments(parser)
     add = parser.add_argument
-    add("--tag-size", metavar="METRES", help="the edge of the black square; sets map.tag_size")
+    add(
+        "--tag-size",
+        metavar="METRES",
+        help="the edge length of a tag's black square; sets map.tag_size",
+    )
     add(
         "--origin-tag",
         metavar="ID",
-        help="the map's origin and heading, in place of the first pose",
+        help="take the map's origin and heading from this tag instead of the robot's first pose",
     )
-    add("--no-report", action="store_true", help="leave out report.html")
+    add("--no-report", action="store_true", help="do not write report.html")
 
 
 def run(arguments: Namespace) -> int:

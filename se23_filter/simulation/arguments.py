@@ -28,7 +28,7 @@ def add_recording_arguments(parser: ArgumentParser) -> None:
         "machine_hall.zip/MH_01_easy, a table of IMU samples, or `simulated`"
     )
     add("recording", metavar="RECORDING", help=recording)
-    add("--landmarks", metavar="FILE", type=Path, help="the map, in place of `map_file`")
+    add("--landmarks", metavar="FILE", type=Path, help="the map file; overrides map_file")
     add(
         "--features",
         metavar="FILE",
@@ -36,7 +36,11 @@ def add_recording_arguments(parser: ArgumentParser) -> None:
         help="a table of measurements: landmark positions, tag poses or tag corners",
     )
     add("--odometry", metavar="FILE", type=Path, help="the robot's odometry, as a table of poses")
-    add("--truth", metavar="SOURCE", help="ground truth: a table, an ASL folder or a bag's topic")
+    add(
+        "--truth",
+        metavar="SOURCE",
+        help="a separate ground truth: a table, an ASL folder or a topic of the bag",
+    )
     add(
         "--truth-mounting",
         metavar="POSE",
@@ -49,13 +53,13 @@ def add_recording_arguments(parser: ArgumentParser) -> None:
         help="use the recording's own images; with no map, the result is odometry",
     )
 
-    purpose = "Made from the ground truth where a recording has no features."
+    purpose = "If a recording has no measurements, they are simulated from its ground truth."
     virtual = parser.add_argument_group("virtual landmarks", purpose)
     for flag, metavar, default, meaning in (
-        ("--seed", "N", VirtualLandmarks.seed, "also of the simulated flight's sensors"),
-        ("--virtual-count", "N", VirtualLandmarks.count, "how many, if there is no map"),
-        ("--virtual-noise", "METRES", VirtualLandmarks.noise, "sigma on each axis"),
-        ("--virtual-rate", "HZ", VirtualLandmarks.rate, "frames a second"),
+        ("--seed", "N", VirtualLandmarks.seed, "the random seed, also for `simulated`"),
+        ("--virtual-count", "N", VirtualLandmarks.count, "their number, if there is no map"),
+        ("--virtual-noise", "METRES", VirtualLandmarks.noise, "standard deviation on each axis"),
+        ("--virtual-rate", "HZ", VirtualLandmarks.rate, "the rate of the measurements"),
     ):
         text = f"{meaning} (default: {default})"
         virtual.add_argument(flag, metavar=metavar, type=type(default), default=default, help=text)

@@ -19,7 +19,9 @@ def main() -> int:
 
 def _demo() -> int:
     parser = Parser("python -m se23_filter.ros.demo", str(__doc__), rate=float("inf"))
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for the results")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
+    )
     domain = DOMAINS[os.getpid() % len(DOMAINS)]
     parser.add_argument("--domain", metavar="ID", type=int, default=domain, help="the DDS domain")
     arguments = parser.parse_args()

@@ -84,7 +84,7 @@ class Inputs:
         self._faults[name] = Finding(
             f"bad_message {name}",
             f"Dropped a message on {name}: {error if expected else repr(error)}.",
-            "Mend its publisher." if expected else "Please report this as a bug.",
+            "Fix the node that publishes it." if expected else "Please report this as a bug.",
         )
 
     def findings(self) -> list[Finding]:

@@ -225,7 +225,7 @@ class FilterNode(Node):
         self._navigator.reset(pose, covariance)
         self._outputs.expire_covariances()
         self._path.clear()
-        self._log.info("Restarting from the given pose." if pose else "Restarting.")
+        self._log.info("The filter restarts" + (" from the given pose." if pose else "."))
 
     def _on_parameters(self, parameters: Parameters) -> None:
         self._navigator.set_parameters(parameters)

@@ -13,7 +13,10 @@ class Parser(ArgumentParser):
         super().__init__(prog=prog, description=description, allow_abbrev=False)
         arguments.add_recording_arguments(self)
         arguments.add_parameter_arguments(self)
-        meaning = f"times real time; `inf` is as fast as the filter answers (default: {rate:g})"
+        meaning = (
+            "playback speed as a multiple of real time; `inf` plays as fast as the filter answers "
+            f"(default: {rate:g})"
+        )
         self.add_argument("--rate", metavar="FACTOR", type=_rate, default=rate, help=meaning)
 
     def error(self, message: str) -> NoReturn:
