@@ -32,6 +32,7 @@ _VAGUE = 100.0  # with a prediction this much vaguer than the pixels, wrong trac
 _LENIENCE = 4.0  # of that gate
 _PATIENCE_NS = 1_000_000_000  # with most points rejected, before the estimate itself is doubted
 _DOUBTED_ATTITUDE = (0.2, 0.2, 0.05)  # rad
+_HARMLESS_OFFSET = 0.06  # s: a larger one does spoil what is learnt of the mounting
 _FIRM_TILT = 0.05  # rad
 
 _KEY = "stereo"
@@ -177,9 +178,11 @@ class StereoPair(Aid):
 
 
 def _keeping_the_mounting(state: State, frame_id: str) -> State:
-    """Learning it anew, once the time offset is found, would cost odometry its heading for good."""
+    """Learning it anew, for a small time offset, would cost odometry its heading for good."""
     notes = state.cameras[frame_id]
     offset = state.value_of(blocks_of(frame_id).time_offset).item()
+    if abs(offset) > _HARMLESS_OFFSET:
+        return state
     course = notes.offset_course._replace(at_start=offset)
     return camera.with_notes(state, frame_id, notes._replace(offset_course=course))
 
