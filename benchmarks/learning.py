@@ -1,11 +1,12 @@
 """`map.learn` from a rough rig and no map: the learnt map's errors, and what a frame costs.
 
-python -m benchmarks.learning [scenes] [long_drive]
+python -m benchmarks.learning [scenes] [node] [long_drive]
 """
 
 import sys
 import time
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,11 @@ from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.navigator import Navigator
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Recording
+from se23_filter.simulation import paths
+from se23_filter.simulation.camera import SimulatedCamera
+from se23_filter.simulation.robot import simulate_robot
+from se23_filter.simulation.rooms import TAG_SIZE, tags_along
+from se23_filter.simulation.wheels import SimulatedWheels
 from se23_filter.survey import rotations
 from se23_filter.survey.anchoring import rigid_fit
 from se23_filter.survey.problem.uncertainty import WELL_SEEN
@@ -93,7 +99,27 @@ def scenes() -> None:
             print(f"| {name} | {title} | {found} | {seconds / cost:.1f} |", flush=True)
 
 
-PARTS = {"scenes": scenes}
+def node() -> None:
+    from benchmarks.learning_node import saved_map  # late, because it needs ROS
+
+    for name in PRINTED:
+        true = tag_scenes.load(name).recording.landmarks
+        recording = tag_scenes.load(name, None, "rough").recording
+        learnt = saved_map(recording, tag_scenes.folders(name)[1], float(true.sizes[0]))
+        print(f"| {name} | corners, node | {errors(learnt, true, recording)} |", flush=True)
+
+
+def long_drive() -> None:
+    """More tags than the state holds."""
+    path, camera = paths.loops(300), SimulatedCamera(rate=10.0)
+    true = tags_along(path, 300, 125)
+    robot = simulate_robot(path, 300, tags=true, cameras=[camera], wheels=SimulatedWheels())
+    settings = {**camera.rough_rig(), "map.learn": True, "map.tag_size": TAG_SIZE}
+    learnt, _ = played(replace(robot, landmarks=None), Parameters().updated(settings))
+    print(f"| 300 s past {len(true)} tags | corners, wheels | {errors(learnt, true, robot)} |")
+
+
+PARTS = {"scenes": scenes, "node": node, "long_drive": long_drive}
 
 
 def main() -> None:

@@ -286,7 +286,9 @@ class Navigator:
         )
         self._learnt = self._last_state
         if pose is None:
-            self._landmarks, self._learnt = self.landmarks, None
+            if (whole := self.landmarks) is not self._landmarks:
+                self._dispatcher.waiting.queue.clear()  # they know nothing of that map
+            self._landmarks, self._learnt = whole, None
         self._drop_timeline()
         self._counts["resets"] += 1
         self._monitor.forget()

@@ -211,7 +211,7 @@ def test_what_keeps_it_from_learning_is_named():
 
     assert codes(learnt_from(flight(2), settings={"map.tag_size": 0.0})) == ["corners_no_size"]
     elsewhere = LandmarkMap([900], [(0, 0, 0)])
-    assert codes(learnt_from(flight(2), given=elsewhere)) == ["no_start"]
+    assert codes(learnt_from(flight(2), given=elsewhere)) == ["map_not_seen"]
     unmounted = learnt_from(flight(2), settings={"camera.frame": "other"})
     assert codes(unmounted) == ["no_transform"]
     with pytest.raises(InputError, match="needs the estimator hybrid"):

@@ -5,7 +5,7 @@ The known landmarks go to the supervisor as those of any inexact map do.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -159,19 +159,16 @@ def _supervised(
     parameters: Parameters,
 ) -> Fusion:
     """One learnt landmark cannot overturn the pose: it may have a twin, or be flipped."""
+    supervisor, evidence = Supervisor(parameters), prior.evidence
     witnesses = [entries[name] for name in known.ids if entries[name].is_confirmed]
-    tracking = prior.evidence.mode is Mode.TRACKING
-    all_learnt = not any(entry.is_given for entry in witnesses)
-    if tracking and all_learnt:
-        prior = prior.copy()
-        prior.evidence = prior.evidence._replace(tag_credit=max(prior.evidence.tag_credit, 0))
-        if len(witnesses) < 2:
-            prior.evidence = prior.evidence._replace(rival=None, doubted_since_ns=None)
-    state, trust = Supervisor(parameters).fuse(prior, known, recent)
-    if tracking and all_learnt and len(witnesses) < 2:
-        state = state.copy()
-        state.evidence = state.evidence._replace(rival=None)
-    return Fusion(state, trust)
+    if evidence.mode is not Mode.TRACKING or any(entry.is_given for entry in witnesses):
+        return supervisor.fuse(prior, known, recent)
+    evidence = evidence._replace(tag_credit=max(evidence.tag_credit, 0))
+    if len(witnesses) > 1:
+        return supervisor.fuse(replace(prior, evidence=evidence), known, recent)
+    unopposed = evidence._replace(rival=None, doubted_since_ns=None)
+    state, trust = supervisor.fuse(replace(prior, evidence=unopposed), known, recent)
+    return Fusion(replace(state, evidence=state.evidence._replace(rival=None)), trust)
 
 
 def _settling(prior: State, known: Detections | None, imu_in_base: Pose) -> Fusion:

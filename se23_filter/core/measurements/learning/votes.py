@@ -74,8 +74,8 @@ def count_for(state: State, entries: Entries, seen: Seen) -> State:
         votes = entry.orientation_votes + (1 if _is_oriented_as(entry, seen) else -1)
         if votes <= 0:
             votes, entry = 1, entry._replace(quaternion_xyzw=seen.quaternion_xyzw)
-            block = atlas.block_of(seen.name)
-            state = state.widened({block: np.repeat([0.0, ORIENTATION_SIGMA], 3)})
+            if (block := atlas.block_of(seen.name)) in state.layout:
+                state = state.widened({block: np.repeat([0.0, ORIENTATION_SIGMA], 3)})
         entry = entry._replace(
             orientation_votes=votes, orientation_views=entry.orientation_views + 1
         )
