@@ -104,9 +104,9 @@ def node() -> None:
 
     for name in PRINTED:
         true = tag_scenes.load(name).recording.landmarks
-        recording = tag_scenes.load(name, None, "rough").recording
+        recording = tag_scenes.load(name, None, "rough", "poses").recording
         learnt = saved_map(recording, tag_scenes.folders(name)[1], float(true.sizes[0]))
-        print(f"| {name} | corners, node | {errors(learnt, true, recording)} |", flush=True)
+        print(f"| {name} | poses, node | {errors(learnt, true, recording)} |", flush=True)
 
 
 def long_drive() -> None:

@@ -1,20 +1,17 @@
-"""A recording's corners into a node with `map.learn`, over DDS and as apriltag_ros sends them."""
+"""A recording's tag poses into a node with `map.learn`, over DDS."""
 
 import contextlib
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from apriltag_msgs.msg import AprilTagDetectionArray
 from std_srvs.srv import Trigger
 
-from se23_filter.core.inputs import Frame
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.recording import Recording
 from se23_filter.formats.maps.reader import read_map
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
-from support import bags
 from support.peer import Peer, ros_context
 from support.ros import private_domain
 
@@ -26,19 +23,9 @@ def saved_map(recording: Recording, scene: Path, tag_size: float) -> LandmarkMap
         exits.enter_context(ros_context(domain))
         file = Path(exits.enter_context(TemporaryDirectory())) / "map.yaml"
         peer = Peer(domain, exits).with_usual_topics()
-        peer.advertise(AprilTagDetectionArray, "detections")
         settings = {"map.learn": True, "map.tag_size": tag_size, "map.save_file": file}
-        settings["topics.detectors"] = ["detections"]
-        settings["camera.info_file"] = scene / "camera_info.yaml"
         rig = ["--params-file", scene / "rig_rough.yaml"]
-        peer.start(settings, arguments=rig, ready_topic="detections")
-        peer.play(_message(item) for _, item in recording.events())
+        peer.start(settings, arguments=rig)
+        peer.play(item for _, item in recording.events())
         assert peer.call(Trigger, "save_map").success
         return read_map(file)
-
-
-def _message(item):
-    if not isinstance(item, Frame):
-        return item
-    tags = zip(item.ids, item.corners[:, ::-1] + 0.5, strict=True)
-    return "detections", bags.serialised(bags.apriltag_detections(bags.header(item.stamp_ns), tags))

@@ -18,6 +18,7 @@ from se23_filter.simulation import paths
 from se23_filter.simulation.camera import SimulatedCamera
 from se23_filter.simulation.robot import START_NS, simulate_robot
 from se23_filter.simulation.rooms import room
+from se23_filter.simulation.stereo import SimulatedStereo, with_tracks
 
 SIZE = 0.25
 TAGS = room(48, 12.0, 10.0, heights=(0.8, 1.8, 2.8), tag_size=SIZE)
@@ -216,3 +217,11 @@ def test_what_keeps_it_from_learning_is_named():
     assert codes(unmounted) == ["no_transform"]
     with pytest.raises(InputError, match="needs the estimator hybrid"):
         Navigator(None, {"map.learn": True, "estimator": "observer"})
+
+
+def test_tags_are_learnt_beside_stereo_tracks():
+    robot = with_tracks(flight(5), paths.flight, SimulatedStereo(features=20))
+    navigator = learnt_from(robot)
+    assert navigator.status().counts["features_used"] > 0
+    assert not navigator.is_odometry
+    assert_sound(navigator, robot)
