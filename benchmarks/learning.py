@@ -41,11 +41,12 @@ class Errors(NamedTuple):
     position: float  # m, root mean square
     attitude: float  # degrees
     level: float  # degrees between the two maps' z axes
+    nees: float  # of the positions, for each degree of freedom, by the map's sigmas
 
     def __str__(self) -> str:
         return (
             f"{self.found} of {self.well_seen} | {self.false} | {1e3 * self.position:.1f} mm, "
-            f"{self.attitude:.2f}° | {self.level:.2f}°"
+            f"{self.attitude:.2f}° | {self.level:.2f}° | {self.nees:.2f}"
         )
 
 
@@ -69,6 +70,9 @@ def errors(learnt: LandmarkMap, true: LandmarkMap, recording: Recording) -> Erro
         float(np.sqrt(np.mean(misses[ours] ** 2))),
         float(np.degrees(np.sqrt(np.mean(angles**2)))) if len(angles) else np.nan,
         float(np.degrees(np.arccos(min(rotation[2, 2], 1)))),
+        float(
+            np.mean((((targets - shift) @ rotation - points) / learnt.position_sigmas[ours]) ** 2)
+        ),
     )
 
 
@@ -82,8 +86,10 @@ def played(recording: Recording, parameters: Parameters) -> tuple[LandmarkMap, f
 
 
 def scenes() -> None:
-    print("| Recording | Input | Tags | False | Map | Level | CPU time over an exact map's |")
-    print("|---" * 7 + "|")
+    print(
+        "| Recording | Input | Tags | False | Map | Level | NEES | CPU time over an exact map's |"
+    )
+    print("|---" * 8 + "|")
     for name in (*PRINTED, APRILGRID):
         exact = tag_scenes.load(name, rig="rough")
         true, cost = played(*exact)

@@ -59,7 +59,7 @@ class Outcome:
     def findings(self) -> list[tuple[float, Finding]]:
         """Each with the second at which it was last made."""
         made, states, truth = list(self.log.findings), self.log.states, self.recording.truth
-        in_the_map = self.score and not self.log.is_odometry
+        in_the_map = self.score and not self.log.has_own_frame
         if truth and in_the_map and (offset := constant_offset(states, truth)):
             made.append((int(states.stamps_ns[-1]), offset))
         return [((stamp - self._origin_ns) / 1e9, found) for stamp, found in made]

@@ -123,7 +123,7 @@ def _picture(outcome: Outcome) -> Iterator[str]:
 
 def _figures(outcome: Outcome) -> Iterator[str]:
     for plot, title, caption in _FIGURES:
-        if outcome.log.is_odometry:
+        if outcome.log.is_odometry or (outcome.log.began_map and title != "Mode and landmarks"):
             title, caption = _OF_ODOMETRY.get(title, (title, caption))
         if (figure := plot(outcome)) is not None:
             picture = base64.b64encode(drawing.encoded(figure, "svg")).decode()

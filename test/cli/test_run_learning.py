@@ -23,6 +23,7 @@ def test_the_map_is_written_and_never_over_the_given_one(tmp_path, capsys):
     assert found.position < 0.03
     summary = json.loads((out / "summary.json").read_text())
     assert summary["aligned"]
+    assert summary["findings"] == []
     assert summary["rmse"]["position"] < 0.1
 
     before = contents(out)

@@ -37,6 +37,7 @@ def landmark_markers(frame_id: str, landmarks: LandmarkMap, viewer: Vector) -> l
         label.pose.position = messages.point(landmarks.positions[row] + _LABEL_LIFT)
         markers.append(label)
         if (landmarks.position_sigmas[row] > 0).all():
+            label.text += f"\n{1e3 * landmarks.position_sigmas[row].max():.0f}mm"
             markers.append(_uncertainty_marker(frame_id, landmarks, row))
     return markers
 

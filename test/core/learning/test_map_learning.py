@@ -90,8 +90,9 @@ def test_the_frame_is_level_at_the_first_pose_and_the_sigmas_cover_the_errors():
     x, y, _ = so3.from_quaternion(first.quaternions_xyzw[0])[:, 0]
     heading = so3.exp(np.array([0, 0, np.arctan2(y, x)]))
     true = (TAGS.positions[TAGS.rows(learnt.ids)] - first.positions) @ heading
-    assert np.abs((learnt.positions - true) / learnt.position_sigmas).max() < 4
-    assert learnt.position_sigmas.max() < 0.5
+    assert learnt.positions == pytest.approx(true, abs=0.5)
+    assert 0.1 < errors(learnt, TAGS, robot).nees < 2
+    assert np.median(learnt.position_sigmas) < 0.02
     assert learnt.sizes == pytest.approx(SIZE)
 
 

@@ -11,6 +11,7 @@ from se23_filter.core.kalman.blocks import LANDMARK, Block
 from se23_filter.core.kalman.state import State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.learning.shape import shape_sigmas
 from se23_filter.core.types import Array, LandmarkId, Quaternion, Vector, vector
 
 VOTES_TO_CONFIRM = 5
@@ -139,7 +140,14 @@ def whole_map(state: State | None, given: LandmarkMap | None) -> LandmarkMap | N
     names = sorted((name for name in names if atlas.entries[name].sigmas.any()), key=in_order)
     if state is None or not names or not (given or atlas.has_frame):
         return given
-    learnt = as_map(names, [current(atlas.entries[name], name, state) for name in names])
+    entries = [current(atlas.entries[name], name, state) for name in names]
+    blocks = list(map(block_of, names))
+    if given is None and all(block in state.layout for block in blocks):
+        held = state.layout.table(blocks)
+        covariance = state.covariance[np.ix_(held.ravel(), held.ravel())]
+        sigmas = shape_sigmas(state.values[held[:, :3]], covariance)
+        entries = [entry._replace(sigmas=row) for entry, row in zip(entries, sigmas, strict=True)]
+    learnt = as_map(names, entries)
     if given is None:
         return learnt
     rows = {name: row for row, name in enumerate((*given.ids, *learnt.ids))}  # the later wins
