@@ -70,7 +70,7 @@ def floor_plan(found: Survey) -> Figure:
     for chosen, color, label in ((enough, BLUE, "landmark"), (~enough, AMBER, "seen too little")):
         if chosen.any():
             axes.plot(*places[chosen, :2].T, "s", color=color, markersize=5, label=label)
-    _label(axes, places, [str(fit.id) for fit in found.fits], 0.022 * max(width, depth))
+    _label(axes, places, facing, [str(fit.id) for fit in found.fits], 0.022 * max(width, depth))
     axes.margins(0.06)
     axes.set_aspect("equal", adjustable="datalim")
     drawing.legend(axes, 4)
@@ -95,16 +95,24 @@ def residuals(found: Survey) -> Figure:
     return figure
 
 
-def _label(axes: Axes, places: Array, names: list[str], spacing: float) -> None:
-    """Landmarks above each other share one label, from the top one down."""
+def _label(axes: Axes, places: Array, facing: Array, names: list[str], spacing: float) -> None:
+    """Landmarks above each other share one label, from the top one down. It stands behind."""
     groups: dict[int, list[str]] = {}
     for row in np.argsort(-places[:, 2]).tolist():
         near = np.linalg.norm(places[list(groups), :2] - places[row, :2], axis=1) < spacing
         groups.setdefault(list(groups)[near.argmax()] if near.any() else row, []).append(names[row])
     for row, shared in list(groups.items())[:: -(-len(groups) // MOST_LABELS)]:
         text = ", ".join(map(_short, shared[:6])) + ", ..." * (len(shared) > 6)
+        across, up = np.where(facing[row, :2] > 0.2, -4, 4)
         axes.annotate(
-            text, tuple(places[row, :2]), (4, 4), textcoords="offset points", size=8, color=INK
+            text,
+            tuple(places[row, :2]),
+            (across, up),
+            textcoords="offset points",
+            ha="left" if across > 0 else "right",
+            va="baseline" if up > 0 else "top",
+            size=8,
+            color=INK,
         )
 
 
