@@ -13,6 +13,8 @@ LEAST_FACTOR, GREATEST_FACTOR = 0.25, 3.0
 STEP = 0.01  # of the factor's logarithm, a frame: it settles over a few hundred frames
 MEMORY = 0.85  # of the trend, a frame: about as long as the filter itself remembers
 _FRESH = math.sqrt(1 - MEMORY**2)  # keeps the trend's variance at one
+_AVERAGING = 0.05  # a frame
+_SHAKEN = 1.6
 _LARGEST = 3.5  # sigmas: one jolt says little about the noise
 
 
@@ -25,6 +27,13 @@ class NoiseLevel(NamedTuple):
 
     factor: float = 1.0
     trend: Vector = ZERO
+    power: float = 1.0  # the corrections' recent mean square, in sigmas
+    trend_power: float = 1.0  # the same of the trend
+
+    @property
+    def is_shaken(self) -> bool:
+        """Whether corrections are far too large and undo each other: the camera is to blame."""
+        return self.power > _SHAKEN * max(self.trend_power, 1.0)
 
     def after(
         self, correction: Sequence[float], variances: Sequence[float], lasting: bool
@@ -41,14 +50,18 @@ class NoiseLevel(NamedTuple):
         x, y, z = x / math.sqrt(vx), y / math.sqrt(vy), z / math.sqrt(vz)
         if (size := math.hypot(x, y, z)) > _LARGEST:
             x, y, z = scale((x, y, z), _LARGEST / size)
-        factor, (tx, ty, tz) = self
+        factor, (tx, ty, tz), power, trend_power = self
         excess = x * tx + y * ty + z * tz
         if lasting:
             excess += _FRESH / (2 * MEMORY) * (x * x + y * y + z * z - 3)
+        if power > _SHAKEN:  # however they are correlated, the IMU is not trusted too little
+            excess = max(excess, 0.0)
         factor *= math.exp(STEP * excess)
         factor = min(max(factor, 1.0 if lasting else LEAST_FACTOR), GREATEST_FACTOR)
         trend = MEMORY * tx + _FRESH * x, MEMORY * ty + _FRESH * y, MEMORY * tz + _FRESH * z
-        return NoiseLevel(factor, trend)
+        power += _AVERAGING * ((x * x + y * y + z * z) / 3 - power)
+        trend_power += _AVERAGING * ((tx * tx + ty * ty + tz * tz) / 3 - trend_power)
+        return NoiseLevel(factor, trend, power, trend_power)
 
 
 LEAST_CORNER_SIGMA = 0.05  # px

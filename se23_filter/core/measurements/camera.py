@@ -121,7 +121,7 @@ def noting(state: State, seen: Observation, recent: Sequence[Sample], imu: Imu) 
     speed = last.twist.speed if _is_speed_vague(state) else _speed(state)
     twist = last.twist.with_roughness(latest, sigma)
     twist = twist.after(seconds, rate, speed, sigma / math.sqrt(count))
-    state, course = time_offset.watched(state, seen, last)
+    state, course = time_offset.watched(state, seen, last, twist)
     notes = CameraNotes(last.mounting, last.blocks, twist, pose, *stamps, last.corner_noise, course)
     return with_notes(_allowing_for_jitter(state, seen, last, notes), frame_id, notes)
 

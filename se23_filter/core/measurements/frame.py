@@ -115,6 +115,10 @@ def learn_corner_noise(
         learnt = learnt.with_residuals(tags, residuals.reshape(-1, 8), spare)
     elif which and residuals.dot(residuals) > _POOR_FIT * each * sigma**2:
         misfits += 1
+    if any(level.is_shaken for level in state.noise_levels):
+        misfits = len(
+            which
+        )  # a mounting that flexes, or a rolling shutter, moves all corners alike
     if misfits:
         learnt = learnt.with_misfits(each * misfits, detections.noise.corner)
     return camera.with_notes(state, detections.frame_id, notes._replace(corner_noise=learnt))

@@ -84,6 +84,29 @@ def test_a_parked_robot_learns_nothing_from_its_imus_noise():
     assert learnt.time_offset_sigma > 0.7 * rig["camera.time_offset_sigma"]
 
 
+def test_a_large_gyro_bias_is_not_taken_for_a_time_offset():
+    recording = simulate_robot(paths.flight, 3, seed=3, tags=HALL, imu=MODELLED_IMU)
+    assert np.linalg.norm(recording.truth.gyro_biases[0]) > 0.15
+    assert last_estimate(recording, CAMERA.exact_rig()).calibration["camera"].time_offset == (
+        pytest.approx(0, abs=1e-9)
+    )
+
+
+def test_a_camera_that_shakes_against_the_imu_does_not_spoil_the_calibration():
+    random = np.random.default_rng(0)
+
+    def shaken(frame):
+        rays = frame.intrinsics.rays(frame.corners).directions
+        turn = so3.exp(random.normal(0, math.radians(0.06), 3))
+        return replace(frame, corners=frame.intrinsics.project(rays @ turn))
+
+    steady = flight(30)
+    events = [(t, shaken(item) if hasattr(item, "ids") else item) for t, item in steady.events()]
+    result = run(faults.with_events(steady, events), CAMERA.exact_rig())
+    assert result.rmse() < 0.01
+    assert result.rmse("attitude") < 0.2
+
+
 def test_a_sigma_of_zero_holds_its_value():
     rig = CAMERA.rough_rig(0) | {"camera.position_sigma": 0}
     learnt = run(flight(12), rig).camera
