@@ -242,6 +242,8 @@ class Navigator:
     def set_landmarks(self, landmarks: Landmarks) -> None:
         """Replaces the map. If that moves the robot, its pose is acquired again."""
         landmarks, given = as_map(landmarks), self._parameters.initial.mode == "given"
+        if self._parameters.map.learn and landmarks is self._landmarks:
+            return
         has_learnt = self._parameters.map.learn and self._last_state is not None
         if has_learnt or (self.is_odometry and not given):  # its frame is not the map's
             self._dispatcher.waiting.queue.clear()
@@ -372,6 +374,7 @@ class Navigator:
         """A state that began with the IMU in the wrong place is worth nothing."""
         rig, self._rig = self._rig, self._current_rig()
         if rig.base_in_imu != self._rig.base_in_imu:
+            self._landmarks = self.landmarks  # with all that was learnt
             self._drop_timeline()
 
     def _current_rig(self) -> Rig:
@@ -393,6 +396,7 @@ class Navigator:
             observation.count(fusion, self._counts)
             self._monitor.note_aid(observation, fusion)
         elif isinstance(observation, Detections):
+            self._first_pose = None  # a later restart must not go back there
             self._monitor.note_fusion(observation, before, fusion)
             if self._on_update:
                 estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)

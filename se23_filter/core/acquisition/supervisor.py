@@ -73,7 +73,8 @@ class Supervisor:
             prior = camera.noting(prior, detections, recent, self._parameters.imu)
         fusion = self._without_suspects(prior, detections, recent)
         if fusion.state.cameras:
-            fusion.state.restraint = restraint(fusion.state)
+            fusion = Fusion(state := fusion.state.copy(), fusion.trust)
+            state.restraint = restraint(state)
         return fusion
 
     def _without_suspects(self, prior: State, detections: Detections, recent: Recent) -> Fusion:

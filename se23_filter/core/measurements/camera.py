@@ -109,17 +109,20 @@ def noting(state: State, seen: Observation, recent: Sequence[Sample], imu: Imu) 
         for block, covariance in first.items():
             state = state.with_blocks([block], np.zeros(block.size), covariance)
         rate = _mean_rate(state, recent)[0]
-        twist = Twist(rate, _speed(state), rate)
+        twist = _latest(state).twist if state.cameras else Twist(rate, _speed(state), rate)
         notes = CameraNotes(seen.mounting, tuple(first), twist, pose, *stamps, CornerNoise())
         return with_notes(state, frame_id, notes)
     if not last.blocks:
         return state
 
+    # All cameras go on from one twist, or its differences would seem to reveal a common offset.
+    if (latest := _latest(state)) is not last:
+        last = last._replace(twist=latest.twist, pose=latest.pose, fused_ns=latest.fused_ns)
     seconds = (state.stamp_ns - last.fused_ns) * NANOSECOND
-    (rate, count), latest = _mean_rate(state, recent), [sample.gyro for sample in recent[-3:]]
+    (rate, count), gyro = _mean_rate(state, recent), [sample.gyro for sample in recent[-3:]]
     sigma = imu.gyro_noise / math.sqrt(recent[-1].period_ns * NANOSECOND)
     speed = last.twist.speed if _is_speed_vague(state) else _speed(state)
-    twist = last.twist.with_roughness(latest, sigma)
+    twist = last.twist.with_roughness(gyro, sigma)
     twist = twist.after(seconds, rate, speed, sigma / math.sqrt(count))
     state, course = time_offset.watched(state, seen, last, twist)
     notes = CameraNotes(last.mounting, last.blocks, twist, pose, *stamps, last.corner_noise, course)
@@ -139,17 +142,18 @@ def after_correction(prior: State, state: State) -> State:
     """
     rate = subtract(prior.gyro_bias, state.gyro_bias)
     vague = bool(state.cameras) and _is_speed_vague(prior)
-    if not (vague or math.hypot(*rate) > _SMALLEST_BIAS_STEP):
+    if not state.cameras or not (vague or math.hypot(*rate) > _SMALLEST_BIAS_STEP):
         return state
-    attitude, turning = state.motion[0], state.camera_attitude()
+    speed = subtract(_speed(state), _latest(state).twist.speed) if vague else ZERO
     for frame_id, notes in state.cameras.items():
-        speed = subtract(_speed(state), notes.twist.speed) if vague else ZERO
         state = with_notes(state, frame_id, notes._replace(twist=notes.twist.shifted(rate, speed)))
-        blocks, step = blocks_of(frame_id), (*rotate(attitude, rate), *rotate(attitude, speed))
-        if blocks.time_offset in state.layout:
-            state = state.mixed(POSE, (blocks.time_offset,), -np.array([step]).T)
-        if vague and turning and turning[0] == blocks.attitude:
-            state = state.mixed((VELOCITY,), (blocks.attitude,), -skew(step[3:]).dot(turning[1]))
+    # The cameras soon agree among themselves, so the first stands for what they have in common.
+    step = (*rotate(state.motion[0], rate), *rotate(state.motion[0], speed))
+    offsets = (blocks_of(frame_id).time_offset for frame_id in state.cameras)
+    if offset := next((block for block in offsets if block in state.layout), None):
+        state = state.mixed(POSE, (offset,), -np.array([step]).T)
+    if vague and (turning := state.camera_attitude()):
+        state = state.mixed((VELOCITY,), turning[:1], -skew(step[3:]).dot(turning[1]))
     return state
 
 
@@ -208,6 +212,11 @@ def _mean_rate(state: State, recent: Sequence[Sample]) -> tuple[Vector, int]:
     x, y, z = map(sum, zip(*[sample.gyro for sample in recent[-count:]], strict=True))
     rate = subtract(scale((x, y, z), 1 / count), state.gyro_bias)
     return rate, count
+
+
+def _latest(state: State) -> CameraNotes:
+    """Those of the calibrated camera that was fused last."""
+    return max(state.cameras.values(), key=lambda notes: (bool(notes.blocks), notes.fused_ns))
 
 
 def _is_speed_vague(state: State) -> bool:

@@ -60,6 +60,8 @@ _LEARNING_RATE = 0.02
 # In squared sigmas. A slip lasts, so after one the odometry has to fit well to be believed again.
 _GATE, _GATE_AFTER_SLIP = 30.0, 12.0
 _PATIENCE_NS = 3_000_000_000  # with slip that no landmark bears out
+_IN_VIEW_NS = 250_000_000
+_CREEP = 0.03  # m/s
 _CLEAR = 5.0  # sigmas of the gyro
 _UNKNOWN_SPEED = 1.0  # m/s
 
@@ -77,6 +79,7 @@ class Notes(NamedTuple):
     noise: Array  # of the shift and the turn, after a metre or a radian
     velocity: Array  # as measured in the last step, if that was believed
     slipping_since_ns: int | None
+    is_frozen: bool  # it reports rest while the robot moves
 
 
 class Step(NamedTuple):
@@ -119,6 +122,9 @@ class Reading(Aid):
         if not 0 < step.seconds < _LONGEST_STEP or _was_realigned(prior, notes.stamp_ns):
             return Fusion(self._noted(prior, notes.noise), np.zeros(0))
 
+        if step.is_at_rest and (fusion := self._without_rest(prior, notes)):
+            return fusion
+
         equations = self.equations(prior, notes, step, parameters.imu.gyro_noise)
         since_ns = notes.slipping_since_ns
         if since_ns and self.stamp_ns - max(since_ns, prior.evidence.used_ns) > _PATIENCE_NS:
@@ -131,7 +137,9 @@ class Reading(Aid):
             _GATE_AFTER_SLIP if since_ns else _GATE
         )
         if not shift_fits or (step.is_at_rest and not turn_fits):
-            return Fusion(self._noted(prior, notes.noise, since_ns or self.stamp_ns), np.zeros(1))
+            since_ns = since_ns or self.stamp_ns
+            state = self._noted(prior, notes.noise, since_ns, is_frozen=step.is_at_rest)
+            return Fusion(state, np.zeros(1))
 
         state, noise = update(prior, equations, np.array([1.0, turn_fits])).state, notes.noise
         if not step.is_at_rest:
@@ -186,6 +194,26 @@ class Reading(Aid):
         variables = Variables((*POSE, BEFORE, SCALES, MOUNTING), jacobians.reshape(6, 22))
         return Equations(variables, residuals / sigmas, _ROWS / sigmas[:, :, None], 3)
 
+    def _without_rest(self, state: State, notes: Notes) -> Fusion | None:
+        """The outcome where a report of rest is not to be used.
+
+        A stalled driver or a pushed robot reports rest too, which is sharp enough to overrule the
+        landmarks. So while those are seen they judge it, and once it was wrong it stays doubted.
+        """
+        is_frozen = notes.is_frozen
+        if (
+            self.stamp_ns - state.evidence.used_ns < _IN_VIEW_NS
+            and state.evidence.mode is Mode.TRACKING
+        ):
+            speed = math.hypot(*state.mean_velocity)
+            is_frozen = (
+                speed > _CREEP and math.dist(state.motion[2], state.mean_velocity) < speed / 2
+            )
+        elif not is_frozen:
+            return None
+        state = self._noted(state, notes.noise, is_frozen=is_frozen)
+        return Fusion(state, np.zeros(1 if is_frozen else 0))
+
     def _base(self, state: State) -> Pose:
         return Pose(state.motion[1], state.motion[0]) @ self.base_in_imu
 
@@ -195,6 +223,7 @@ class Reading(Aid):
         noise: Array,
         slipping_since_ns: int | None = None,
         velocity: Array = _AT_A_STAND,
+        is_frozen: bool = False,
     ) -> State:
         """The state with the base's present pose as the one before."""
         position, attitude = self._base(state)
@@ -202,7 +231,9 @@ class Reading(Aid):
         jacobian[:3, :3] = so3.skew(subtract(state.anchor, position))
         jacobian[:3, 3:] = jacobian[3:, :3] = _I
         state = state.with_copy(BEFORE, (*position, 0, 0, 0), POSE, jacobian)
-        notes = Notes(self.stamp_ns, self.pose, attitude, noise, velocity, slipping_since_ns)
+        notes = Notes(
+            self.stamp_ns, self.pose, attitude, noise, velocity, slipping_since_ns, is_frozen
+        )
         state.notes = {**state.notes, _KEY: notes}
         state.restraint = restraint(state)
         return state

@@ -52,7 +52,9 @@ class Quiet(NamedTuple):
 def corrected(state: State, recent: Sequence[Sample], imu: Imu) -> State:
     """The state after standing still, or else with the notes to tell when it does."""
     wheels = odometry.notes_of(state)
-    aided_ns = max(state.evidence.used_ns, wheels.stamp_ns if wheels else state.evidence.used_ns)
+    aided_ns = state.evidence.used_ns
+    if wheels and not wheels.is_frozen:
+        aided_ns = max(aided_ns, wheels.stamp_ns)
     unaided = state.stamp_ns - aided_ns >= _UNAIDED_NS and state.evidence.mode is Mode.TRACKING
     if not unaided or len(recent) < _FEWEST_SAMPLES:
         return state

@@ -136,7 +136,7 @@ class Camera(Group):
         (-1e10, 1e10),
     )
     position_sigma: float = declare(
-        0.015,
+        0.01,
         "Prior standard deviation of the camera's position. With 0 it is not estimated.",
         "m",
         (0, 1),

@@ -36,7 +36,9 @@ class Dispatcher:
 
     def release(self, timeline: Timeline, next_ns: int) -> None:
         """Announces what the timeline's next sample will reach."""
-        for when_ns, observation in self.waiting.due(next_ns, timeline.exposure_ns):
+        now_ns = timeline.samples[-1].stamp_ns
+        for exposure_ns, observation in self.waiting.due(next_ns, timeline.exposure_ns):
+            when_ns = max(exposure_ns, now_ns)  # its time offset may have changed as it waited
             if self._mount(when_ns, observation):
                 timeline.expect(when_ns, observation)
 

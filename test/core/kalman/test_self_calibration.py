@@ -128,6 +128,15 @@ def test_each_camera_has_its_own_calibration():
         assert math.degrees(math.hypot(*turn)) < 0.3
 
 
+def test_two_cameras_on_a_floor_do_not_invent_a_common_time_offset():
+    front = replace(CAMERA, on_tf=CAMERA.mounting, frame_id="front", time_offset=-0.03)
+    second = replace(front, frame_id="second", rate=17, time_offset=-0.12)
+    learnt = last_estimate(simulate_robot(duration=30, cameras=[front, second]), {}).calibration
+    for camera in (front, second):
+        found = learnt[camera.frame_id]
+        assert abs(found.time_offset - camera.time_offset) < 3 * found.time_offset_sigma
+
+
 def test_late_frames_give_the_same_calibration_and_state():
     recording, rig = flight(6), CAMERA.rough_rig(4)
     end_ns = faults.stamp_at(recording, 5.5)

@@ -8,11 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from support.rig import Rig, feed, turned
 
+from benchmarks import faults
 from benchmarks.calibration import CAMERA
 from benchmarks.ground import TWO_THIRDS_DARK, WHEELS, against_a_wall, against_holding, drive
 from benchmarks.robots import FIXED_RIG, run
 from se23_filter import InputError, Navigator, Pose
-from se23_filter.core.inputs import MovingTransform
+from se23_filter.core.inputs import MovingTransform, Odometry
 from se23_filter.core.kalman.update import displaced
 from se23_filter.core.measurements import odometry, standstill
 from se23_filter.simulation import paths
@@ -78,6 +79,21 @@ def test_odometry_that_restarts_moves_nothing():
     steps = np.diff(result.errors.vectors["position"][result.scored], axis=0)
     assert np.linalg.norm(steps, axis=1).max() < 0.01
     assert result.log.status.counts["odometry_rejected"] == 1
+
+
+@pytest.mark.parametrize(("speed", "blackouts"), [(0.05, ()), (0.15, ((8, 12),))])
+def test_frozen_odometry_does_not_stop_a_moving_robot(speed, blackouts):
+    camera = replace(CAMERA, blackouts=blackouts)
+    recording = simulate_robot(paths.glide(speed, (0, 0, 0)), 15, cameras=[camera], wheels=WHEELS)
+    events, freeze_ns, last = [], faults.stamp_at(recording, 3), None
+    for stamp_ns, item in recording.events():
+        if isinstance(item, Odometry):
+            last = item.pose if stamp_ns < freeze_ns else last
+            item = item._replace(pose=last)
+        events.append((stamp_ns, item))
+    result = run(faults.with_events(recording, events), CAMERA.exact_rig(), since=4)
+    assert result.worst() < (0.15 if blackouts else 0.03)
+    assert result.camera.pose.position == pytest.approx(CAMERA.mounting.position, abs=1e-6)
 
 
 def test_a_lifted_robot_is_followed_though_its_wheels_stand():
