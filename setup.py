@@ -74,6 +74,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *([] if FOR_PIP else [("bin", ["resource/se23"])]),
         shared("config", "*.yaml", "*.rviz"),
+        shared("config/cameras", "*.yaml"),
         shared("launch", "*.launch.py"),
     ],
     entry_points={

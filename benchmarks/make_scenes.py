@@ -33,7 +33,7 @@ from se23_filter.simulation.landmarks import VirtualLandmarks
 from se23_filter.simulation.paths import Poses
 from se23_filter.simulation.rooms import taped
 
-LEFT = read_cameras(Path(__file__).parents[1] / "config/euroc_camchain.yaml")[0]
+LEFT = read_cameras(Path(__file__).parents[1] / "config/cameras/euroc.yaml")[0]
 RATE = 20.0  # Hz
 MARGINS = np.array([[2.0, 2.0, 1.0], [2.0, 2.0, 1.5]])  # m, from the flight to the room's two ends
 TAG_COUNT, TAG_SIZE = 50, 0.3

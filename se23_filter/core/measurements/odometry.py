@@ -198,18 +198,18 @@ class Reading(Aid):
         """The outcome where a report of rest is not to be used.
 
         A stalled driver or a pushed robot reports rest too, which is sharp enough to overrule the
-        landmarks. So while those are seen they judge it, and once it was wrong it stays doubted.
+        landmarks. So while those are seen they judge it, and once it was wrong it is doubted until
+        the robot has braked.
         """
-        is_frozen = notes.is_frozen
+        is_frozen, speed = notes.is_frozen, math.hypot(*state.mean_velocity)
         if (
             self.stamp_ns - state.evidence.used_ns < _IN_VIEW_NS
             and state.evidence.mode is Mode.TRACKING
         ):
-            speed = math.hypot(*state.mean_velocity)
             is_frozen = (
                 speed > _CREEP and math.dist(state.motion[2], state.mean_velocity) < speed / 2
             )
-        elif not is_frozen:
+        elif not is_frozen or math.hypot(*state.motion[2]) < speed / 2:
             return None
         state = self._noted(state, notes.noise, is_frozen=is_frozen)
         return Fusion(state, np.zeros(1 if is_frozen else 0))

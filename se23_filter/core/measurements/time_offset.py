@@ -40,8 +40,9 @@ def watched(
     offset, variance = state.value_of(block).item(), state.variance_of(block)
     given_sigma, (last, mean_step, at_start) = notes.mounting.time_offset_sigma, notes.offset_course
     if abs(offset) > _FARTHEST * given_sigma:
-        # Further off, its frames might fall out of the history and never bring it back.
-        offset = math.copysign(_FARTHEST * given_sigma, offset)
+        # A tremor has led it the wrong way, and from there it would hardly find back.
+        offset = mean_step = last = 0.0
+        state = state.with_covariance((block,), np.array([[given_sigma**2]]))
         state = state.with_value(block, [offset])
 
     if (step := abs(offset - last)) > _LARGE_STEP:
@@ -51,7 +52,7 @@ def watched(
         sigma = _DISTORTION * math.sqrt(variance)
         state = state.widened({ATTITUDE: turning * sigma, POSITION: speeding * sigma})
     mean_step += (1 - _MEMORY) * (offset - last - mean_step)
-    if (added := min(_DRIFT * mean_step**2, given_sigma**2 - variance)) > 1e-3 * variance:
+    if (added := min(_DRIFT * mean_step**2, (given_sigma / 3) ** 2 - variance)) > 1e-3 * variance:
         state = state.widened({block: math.sqrt(added)})
     if variance < _FOUND**2 and abs(offset - at_start) > _MISLEADING:
         state, at_start = _relearning(state, seen), offset

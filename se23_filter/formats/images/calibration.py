@@ -18,7 +18,7 @@ from se23_filter.formats.messages.common import Message, frame_name
 from se23_filter.formats.messages.lenses import Lenses
 from se23_filter.vision.images import Cameras, ImagePair
 
-_SHIPPED = "EuRoC's is config/euroc_camchain.yaml"
+_SHIPPED = "EuRoC's is config/cameras/euroc.yaml"
 
 
 class ImageSource(NamedTuple):

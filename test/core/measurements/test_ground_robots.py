@@ -92,7 +92,8 @@ def test_frozen_odometry_does_not_stop_a_moving_robot(speed, blackouts):
             item = item._replace(pose=last)
         events.append((stamp_ns, item))
     result = run(faults.with_events(recording, events), CAMERA.exact_rig(), since=4)
-    assert result.worst() < (0.15 if blackouts else 0.03)
+    without = run(recording, CAMERA.exact_rig() | {"odometry.enabled": False}, since=4)
+    assert result.worst() < 1.5 * without.worst()
     assert result.camera.pose.position == pytest.approx(CAMERA.mounting.position, abs=1e-6)
 
 

@@ -202,7 +202,7 @@ def test_a_bad_message_is_a_fault_and_an_abandoned_stream_ends(tmp_path):
 def test_the_real_clip_is_tracked_and_the_shipped_calibration_is_its_own(test_data):
     clip, vision = test_data / "real/MH_01_stereo", Vision(tag_family="none")
     source = open_images(clip, vision)
-    chain = read_calibration(ROOT / "config/euroc_camchain.yaml")
+    chain = read_calibration(ROOT / "config/cameras/euroc.yaml")
     shipped = from_file(chain, ("cam0", "cam1"))
     assert shipped.intrinsics == source.cameras.intrinsics
     assert_near(shipped.right_in_left, source.cameras.right_in_left)
