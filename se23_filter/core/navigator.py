@@ -7,6 +7,7 @@ from math import hypot
 from numpy.typing import ArrayLike
 
 from se23_filter.core.acquisition import start
+from se23_filter.core.acquisition.offset_search import OffsetSearch
 from se23_filter.core.arguments import (
     Landmarks,
     Settings,
@@ -84,6 +85,7 @@ class Navigator:
         self._monitor = Monitor(self._counts)
         self._mountings = Mountings(parameters)
         self._dispatcher = Dispatcher(self._counts, self._mountings)
+        self._offset_search = OffsetSearch()
         self._tracks = TrackIntake(self._counts)
         self._mapping_frame_ids: deque[str] = deque(maxlen=CAMERAS)
         self._imu_frame_id = ""
@@ -398,9 +400,19 @@ class Navigator:
         elif isinstance(observation, Detections):
             self._first_pose = None  # a later restart must not go back there
             self._monitor.note_fusion(observation, before, fusion)
+            if state.cameras and self._offset_search.is_due(observation, state, fusion.trust):
+                self._search_offset(observation, state)
             if self._on_update:
                 estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
                 self._on_update(Update(estimate, observation, fusion.trust))
+
+    def _search_offset(self, seen: Detections, state: State) -> None:
+        arrived = (arrival.detections for arrival in self._monitor.recent_arrivals())
+        earlier = [each for each in arrived if each and each.frame_id == seen.frame_id]
+        frames = [*(each for each in earlier if each.stamp_ns < seen.stamp_ns), seen]
+        found = self._offset_search.correction(frames, self._monitor.recent_samples(), state)
+        if found is not None and not seen.mounting.moves:
+            self._mountings.start_offset_at(seen.frame_id, found)
 
     def _drop_timeline(self) -> None:
         if self._timeline and self._timeline.state:

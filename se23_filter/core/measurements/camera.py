@@ -110,7 +110,10 @@ def noting(state: State, seen: Observation, recent: Sequence[Sample], imu: Imu) 
             state = state.with_blocks([block], np.zeros(block.size), covariance)
         rate = _mean_rate(state, recent)[0]
         twist = _latest(state).twist if state.cameras else Twist(rate, _speed(state), rate)
-        notes = CameraNotes(seen.mounting, tuple(first), twist, pose, *stamps, CornerNoise())
+        state, course = time_offset.started(state, seen, again=last is not None)
+        notes = CameraNotes(
+            seen.mounting, tuple(first), twist, pose, *stamps, CornerNoise(), course
+        )
         return with_notes(state, frame_id, notes)
     if not last.blocks:
         return state

@@ -25,6 +25,20 @@ _FOUND = 0.012  # s, of sigma
 _MISLEADING = 0.015  # s
 # The sigmas of what such an offset may have done to the rest of the state.
 _DAMAGE = {ATTITUDE: 0.1, POSITION: 0.2, VELOCITY: 0.2, GYRO_BIAS: 0.03, ACCEL_BIAS: 0.2}
+_WORSE_DAMAGE = {VELOCITY: 1.0, GYRO_BIAS: 0.1, ACCEL_BIAS: 0.5}
+
+
+def started(state: State, seen: Observation, *, again: bool) -> tuple[State, OffsetCourse]:
+    """A camera's new blocks, with the offset that a search has found, if any.
+
+    If they replace others, the state has been misled by those.
+    """
+    found, block = seen.mounting.found_offset, blocks_of(seen.frame_id).time_offset
+    if found and block in state.layout:
+        state = state.with_value(block, [found]).with_covariance((block,), np.array([[_FOUND**2]]))
+    if again:
+        state = state.widened(_DAMAGE | _WORSE_DAMAGE)
+    return state, OffsetCourse(found, 0.0, found)
 
 
 def watched(
@@ -41,7 +55,7 @@ def watched(
     given_sigma, (last, mean_step, at_start) = notes.mounting.time_offset_sigma, notes.offset_course
     if abs(offset) > _FARTHEST * given_sigma:
         # A tremor has led it the wrong way, and from there it would hardly find back.
-        offset = mean_step = last = 0.0
+        offset, mean_step = (last := notes.mounting.found_offset), 0.0
         state = state.with_covariance((block,), np.array([[given_sigma**2]]))
         state = state.with_value(block, [offset])
 

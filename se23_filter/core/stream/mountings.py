@@ -24,6 +24,7 @@ class Mounting(NamedTuple):
     imu_in_base: Pose = IDENTITY
     is_camera: bool = False  # and not just measurements in the IMU's own frame
     moves: bool = False  # then the pose is only its first
+    found_offset: float = 0.0  # s: where the estimate of the correction to the offset starts
 
 
 NO_MOUNTING = Mounting()
@@ -50,6 +51,7 @@ class Mountings:
         self._mountings: dict[tuple[str, bool], Mounting] = {}
         self._calibrations: dict[str, CameraCalibration] = {}
         self._settings = parameters.camera
+        self._found_offsets: dict[str, float] = {}
         self._links: dict[str, Link] = {}
         self._moving: dict[str, bool] = {}
         self._refresh()
@@ -120,6 +122,11 @@ class Mountings:
         self._calibrations[_name(calibration.frame_id)] = calibration
         self._refresh()
 
+    def start_offset_at(self, frame: str, correction: float) -> None:
+        """Has a camera calibrated afresh, from this correction to its given time offset."""
+        self._found_offsets[_name(frame)] = correction
+        self._mountings.clear()
+
     def time_offset(self, frame: str) -> float:
         """What is added to a sensor's stamps before anything is learnt."""
         return self._calibrations.get(_name(frame), self._settings).time_offset
@@ -138,6 +145,7 @@ class Mountings:
                     self.imu_in_base,
                     True,
                     self.moves(frame),
+                    self._found_offsets.get(name, 0.0),
                 )
             self._mountings[frame, has_pixels] = mounting
         return self._mountings[frame, has_pixels]

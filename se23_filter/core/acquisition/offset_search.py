@@ -1,0 +1,97 @@
+"""Finds a large time offset by comparing the camera's turning with the gyro's.
+
+The filter only follows the local slope, and under quick motion a tenth of a second is too far for
+that. This search tries every offset, and runs only while the filter shows signs of trouble.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from se23_filter.core.acquisition.consensus import find_consensus
+from se23_filter.core.geometry import so3
+from se23_filter.core.geometry.unrolled import conjugate, multiply
+from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.measurements.camera_blocks import blocks_of
+from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.types import NANOSECOND, Array, squared_lengths
+
+_INTERVAL_NS = 500_000_000
+_MOST_SEARCHES = 40  # for one camera
+_FAR = 0.04  # s: the filter finds its own way from nearer than this
+_UNSETTLED = 0.003  # s, of sigma
+_REACH, _STEP = 4.0, 0.005  # sigmas of the given offset, and seconds
+_FEWEST_PAIRS = 8
+_LONGEST_PAIR = 0.3  # s
+_CLEAR = 3.0  # how much worse a wrong offset must fit
+
+
+class OffsetSearch:
+    """When to search, for each camera. It stops once a search has borne the filter out."""
+
+    def __init__(self) -> None:
+        self._searches: dict[str, tuple[int, int]] = {}  # how many, and when the last was
+
+    def is_due(self, seen: Detections, state: State, trust: Array | None) -> bool:
+        block = blocks_of(seen.frame_id).time_offset
+        count, last_ns = self._searches.get(seen.frame_id, (0, None))
+        if count >= _MOST_SEARCHES or block not in state.layout:
+            return False
+        if last_ns is not None and abs(state.stamp_ns - last_ns) < _INTERVAL_NS:
+            return False
+        if trust is not None and trust.min() < 1:
+            return True
+        return state.variance_of(block) > _UNSETTLED**2 and abs(state.value_of(block).item()) > _FAR
+
+    def correction(
+        self, frames: Sequence[Detections], samples: Sequence[Sample], state: State
+    ) -> float | None:
+        """What to add to the camera's given offset, if the estimate is clearly far from that."""
+        seen = frames[-1]
+        count = self._searches.get(seen.frame_id, (0, 0))[0] + 1
+        reach = _REACH * seen.mounting.time_offset_sigma
+        offsets = np.arange(-reach, reach + _STEP / 2, _STEP)
+        misfits, found = _misfits(frames, samples, offsets), None
+        if misfits is not None:
+            best = int(misfits.argmin())
+            far = np.abs(offsets - offsets[best]) > _FAR
+            if (
+                0 < best < len(offsets) - 1
+                and far.any()
+                and misfits[far].min() > _CLEAR * misfits[best]
+            ):
+                found = float(offsets[best])
+        estimate = state.value_of(blocks_of(seen.frame_id).time_offset).item()
+        if found is not None and abs(found - estimate) <= _FAR / 2:
+            count, found = _MOST_SEARCHES, None
+        self._searches[seen.frame_id] = count, state.stamp_ns
+        return found
+
+
+def _misfits(
+    frames: Sequence[Detections], samples: Sequence[Sample], offsets: Array
+) -> Array | None:
+    """For each offset, how the turns between frames differ from the gyro's, a bias apart."""
+    origin_ns, mounting = samples[-1].stamp_ns, frames[-1].mounting.pose
+    times = np.array([sample.stamp_ns - origin_ns for sample in samples]) * NANOSECOND
+    stamps, attitudes = [], []
+    for each in frames[::-2][::-1]:
+        when = (each.stamp_ns - origin_ns) * NANOSECOND
+        covered = times[0] <= when + offsets[0] and when + offsets[-1] <= 0
+        if covered and (consensus := find_consensus(each.sighting.mounted(mounting))):
+            stamps.append(when)
+            attitudes.append(consensus.motion[0])
+    spans = np.diff(stamps)
+    pairs = np.flatnonzero((spans > 0) & (spans < _LONGEST_PAIR))
+    if len(pairs) < _FEWEST_PAIRS:
+        return None
+    turns = so3.log_quaternion([multiply(conjugate(attitudes[i]), attitudes[i + 1]) for i in pairs])
+
+    rates = np.array([sample.gyro for sample in samples])
+    angles = np.cumsum(rates * np.diff(times, prepend=times[0])[:, None], axis=0)
+    turned = np.stack([np.interp(np.add.outer(offsets, stamps), times, a) for a in angles.T], -1)
+    misses = (np.diff(turned, axis=1)[:, pairs] - turns) / spans[pairs, None]
+    # Without the worst quarter, since a flipped tag or a wrong id spoils a few pairs.
+    squares = squared_lengths(misses - misses.mean(axis=1, keepdims=True))
+    misfits: Array = np.sort(squares, axis=1)[:, : 3 * len(pairs) // 4].mean(axis=1)
+    return misfits
