@@ -6,8 +6,6 @@ from math import hypot
 
 from numpy.typing import ArrayLike
 
-from se23_filter.core.acquisition import start
-from se23_filter.core.acquisition.offset_search import OffsetSearch
 from se23_filter.core.arguments import (
     Landmarks,
     Settings,
@@ -23,8 +21,8 @@ from se23_filter.core.diagnosis import diagnose, learning, stereo
 from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
-from se23_filter.core.estimate import Estimate, Rig, is_jump
-from se23_filter.core.geometry.pose import IDENTITY, Pose
+from se23_filter.core.estimate import Estimate
+from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.inputs import (
     Frame,
     ImuSample,
@@ -34,26 +32,23 @@ from se23_filter.core.inputs import (
     Tracks,
     Transform,
 )
-from se23_filter.core.kalman.state import Sample, State
+from se23_filter.core.kalman.state import Sample
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.limits import ANGULAR_RATE, CAMERAS, SPECIFIC_FORCE
 from se23_filter.core.measurements import odometry
-from se23_filter.core.measurements.detections import Detections
 from se23_filter.core.measurements.intake import detect
 from se23_filter.core.measurements.learning import atlas
 from se23_filter.core.measurements.learning.intake import detect as detect_new
 from se23_filter.core.measurements.learning.mapping import MappingFrame
-from se23_filter.core.measurements.observation import Aid, Fusion, Observation
 from se23_filter.core.measurements.stereo import points
 from se23_filter.core.measurements.stereo.intake import TrackIntake
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
+from se23_filter.core.session import Session
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
-from se23_filter.core.stream.dispatcher import Dispatcher
 from se23_filter.core.stream.imu_halves import ImuHalves
 from se23_filter.core.stream.imu_order import ImuOrder, Jump
 from se23_filter.core.stream.mountings import Mountings
-from se23_filter.core.stream.timeline import Timeline
 from se23_filter.core.types import NANOSECOND, Array
 from se23_filter.core.update import Update
 
@@ -78,24 +73,16 @@ class Navigator:
         if parameters.map.learn and parameters.estimator != "hybrid":
             raise InputError(f"map.learn needs the estimator hybrid, not {parameters.estimator}")
         self._scales = parameters.imu.gyro_scale, parameters.imu.accel_scale
-        self._on_estimate, self._on_update = on_estimate, on_update
         self._counts = dict.fromkeys(COUNTS, 0)
         self._order = ImuOrder(self._counts)
         self._halves = ImuHalves() if parameters.joins_imu else None
         self._monitor = Monitor(self._counts)
         self._mountings = Mountings(parameters)
-        self._dispatcher = Dispatcher(self._counts, self._mountings)
-        self._offset_search = OffsetSearch()
+        self._session = Session(parameters, self._mountings, self._monitor, on_estimate, on_update)
         self._tracks = TrackIntake(self._counts)
         self._mapping_frame_ids: deque[str] = deque(maxlen=CAMERAS)
         self._imu_frame_id = ""
         self._odometry_interval: int | None = None
-        self._timeline: Timeline | None = None
-        self._first_pose: Pose | None = None
-        self._first_covariance: Array | None = None
-        self._learnt: State | None = None  # whose calibration outlives a reset to a pose
-        self._rig = Rig(parameters, None)
-        self._rig = self._current_rig()
         self._landmarks: LandmarkMap | None = None
         if landmarks is not None:
             self.set_landmarks(landmarks)
@@ -103,16 +90,12 @@ class Navigator:
     @property
     def estimate(self) -> Estimate | None:
         """The estimate at the latest IMU sample, with every frame so far; None before a pose."""
-        timeline = self._timeline
-        if timeline is None or timeline.state is None:
-            return None
-        sample = timeline.samples[-1]
-        return Estimate(sample.stamp_ns, timeline.motion, timeline.state, sample, self._rig)
+        return self._session.estimate
 
     @property
     def landmarks(self) -> LandmarkMap | None:
         """The map in use. With `map.learn` it is made afresh, with all that has been learnt."""
-        return atlas.whole_map(self._last_state, self._landmarks)
+        return atlas.whole_map(self._session.last_state, self._landmarks)
 
     @property
     def given_landmarks(self) -> LandmarkMap | None:
@@ -127,7 +110,7 @@ class Navigator:
     @property
     def feature_points(self) -> Array:
         """Where the stereo features that the filter holds are, a row for each."""
-        return points.positions(self._timeline.state if self._timeline else None)
+        return points.positions(self._session.state)
 
     @property
     def parameters(self) -> Parameters:
@@ -167,7 +150,7 @@ class Navigator:
             self._mountings.set_imu_frame(frame_id)
             self._remount()
         if self._order.follows(stamp_ns):
-            return self._advance(sample, False)
+            return self._session.advance(sample, False)
 
         released = self._order.resolve(sample)
         if released is None:
@@ -178,8 +161,8 @@ class Navigator:
             self._start_over(samples)
         else:
             self._monitor.note_gap(samples[0].stamp_ns)
-            self._advance(samples[0], True)
-            self._advance(samples[1], False)
+            self._session.advance(samples[0], True)
+            self._session.advance(samples[1], False)
         return self.estimate
 
     def add_frame(self, frame: Frame) -> None:
@@ -197,7 +180,7 @@ class Navigator:
             self._monitor.note_dropped(dropped, frame, self._landmarks)
         self._monitor.note_frame(stamp_ns, detections)
         if detections:
-            self._dispatcher.submit(detections, self._timeline)
+            self._session.submit(detections)
 
     def add_tracks(self, tracks: Tracks) -> None:
         """Takes a stereo pair's features. They start odometry, or carry a map's pose on."""
@@ -206,7 +189,7 @@ class Navigator:
         if pair and self._parameters.estimator == "hybrid":
             if not has_map:
                 self._monitor.note_frame(stamp_ns, None)
-            self._dispatcher.submit(pair, self._timeline)
+            self._session.submit(pair)
 
     def add_odometry(self, stamp_ns: int, pose: Pose) -> None:
         """Takes the base frame's pose in the odometry frame. It is fused at its own time."""
@@ -214,13 +197,13 @@ class Navigator:
         interval = stamp_ns // odometry.INTERVAL_NS
         wanted = parameters.odometry.enabled and parameters.estimator == "hybrid"
         if wanted and interval != self._odometry_interval:
-            base = self._rig.base_in_imu or IDENTITY
+            base = self._session.base_in_imu
             reading = odometry.Reading(stamp_ns, parameters.frames.odom, as_pose(pose), base)
             self._odometry_interval = interval
             self._monitor.note_odometry(stamp_ns)
-            self._dispatcher.submit(reading, self._timeline)
+            self._session.submit(reading)
 
-    def add(self, item: Input | CameraCalibration | Odometry | MovingTransform) -> Estimate | None:
+    def add(self, item: Input | CameraCalibration) -> Estimate | None:
         """Takes any kind of input, as a recording yields them."""
         if isinstance(item, ImuSample):
             stamp_ns, gyro, accel, frame_id = item
@@ -246,9 +229,9 @@ class Navigator:
         landmarks, given = as_map(landmarks), self._parameters.initial.mode == "given"
         if self._parameters.map.learn and landmarks is self._landmarks:
             return
-        has_learnt = self._parameters.map.learn and self._last_state is not None
+        has_learnt = self._parameters.map.learn and self._session.last_state is not None
         if has_learnt or (self.is_odometry and not given):  # its frame is not the map's
-            self._dispatcher.waiting.queue.clear()
+            self._session.waiting.queue.clear()
             self.reset()
         self._landmarks = landmarks
 
@@ -274,26 +257,19 @@ class Navigator:
             if not declared.live and old[declared.name] != new[declared.name]:
                 raise InputError(f"parameter {declared.name} cannot change while running")
         self._parameters = parameters
-        self._rig = self._current_rig()
-        if self._timeline:
-            self._timeline.configure(parameters)
+        self._session.configure(parameters)
 
     def reset(self, pose: Pose | None = None, covariance: ArrayLike | None = None) -> None:
         """Starts over. Given the base frame's pose, starts from there and keeps what was learnt.
 
         The pose's covariance is 6x6, in the order of Odometry. A learnt map is always kept.
         """
-        initial = self._parameters.initial
-        self._first_pose, self._first_covariance = (
-            None if pose is None else as_pose(pose),
-            None if pose is None or covariance is None else as_pose_covariance(covariance, initial),
-        )
-        self._learnt = self._last_state
+        checked = None
         if pose is None:
-            if (whole := self.landmarks) is not self._landmarks:
-                self._dispatcher.waiting.queue.clear()  # they know nothing of that map
-            self._landmarks, self._learnt = whole, None
-        self._drop_timeline()
+            self._landmarks = self.landmarks
+        elif covariance is not None:
+            checked = as_pose_covariance(covariance, self._parameters.initial)
+        self._session.restart(None if pose is None else as_pose(pose), checked)
         self._counts["resets"] += 1
         self._monitor.forget()
 
@@ -304,7 +280,7 @@ class Navigator:
 
     def diagnose(self) -> list[Finding]:
         """What is wrong with the last few seconds of input. It takes a few milliseconds."""
-        state = self._timeline.state if self._timeline else None
+        state = self._session.state
         window = Window(
             self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters, state
         )
@@ -313,20 +289,18 @@ class Navigator:
             findings = learning.while_learning(findings, window, self._mapping_frame_ids)
         return stereo.with_tracks(findings, window, rigs) if rigs else findings
 
-    @property
-    def _last_state(self) -> State | None:
-        return (self._timeline and self._timeline.state) or self._learnt
-
     def _add_mapping_frame(self, frame: Frame, stamp_ns: int) -> None:
         dropped: Counter[str] = Counter()
         found = detect_new(frame, stamp_ns, self._landmarks, self._parameters, dropped)
         if dropped:
             self._monitor.note_dropped(dropped, frame, self._landmarks)
         mapping = found and MappingFrame(stamp_ns, frame.frame_id, *found, bool(self._landmarks))
-        self._monitor.note_frame(stamp_ns, mapping.known(self._last_state) if mapping else None)
+        self._monitor.note_frame(
+            stamp_ns, mapping.known(self._session.last_state) if mapping else None
+        )
         if mapping:
             self._mapping_frame_ids.append(frame.frame_id)
-            self._dispatcher.submit(mapping, self._timeline)
+            self._session.submit(mapping)
 
     def _in_imu_time(self, seen: Frame | Tracks) -> int:
         offset_ns = round(self._mountings.time_offset(seen.frame_id) / NANOSECOND)
@@ -335,89 +309,14 @@ class Navigator:
     def _start_over(self, samples: list[Sample]) -> None:
         """Time has gone back to these samples: all goes on as if they were the first."""
         self.reset()
-        self._dispatcher.waiting.start_over(samples[0].stamp_ns)
+        self._session.waiting.start_over(samples[0].stamp_ns)
         self._order = ImuOrder(self._counts)
         for sample in samples:
             sample.period_ns = self._order.period_ns
             if self._order.follows(sample.stamp_ns):
-                self._advance(sample, False)
-
-    def _advance(self, sample: Sample, after_gap: bool) -> Estimate | None:
-        self._monitor.samples.append(sample)
-        self._counts["imu_samples"] += 1
-        timeline = self._timeline
-        if timeline is None:
-            timeline = self._timeline = self._begin(sample)
-            self._dispatcher.open(timeline)
-        else:
-            if self._dispatcher.waiting.queue:
-                self._dispatcher.release(timeline, sample.stamp_ns)
-            timeline.advance(sample, after_gap)
-        if timeline.state is None:
-            return None
-        estimate = Estimate(sample.stamp_ns, timeline.motion, timeline.state, sample, self._rig)
-        if self._on_estimate:
-            self._on_estimate(estimate)
-        return estimate
-
-    def _begin(self, sample: Sample) -> Timeline:
-        parameters, pose, state = self._parameters, self._first_pose, None
-        if pose is None and parameters.initial.mode == "given":
-            pose = Pose.checked(parameters.initial.position, parameters.initial.quaternion_xyzw)
-        if pose:
-            imu_pose = pose @ self._mountings.imu_in_base
-            state = start.at_pose(sample.stamp_ns, imu_pose, [sample], parameters)
-            if self._first_covariance is not None:
-                state = start.with_base_covariance(state, pose, self._first_covariance)
-            state = start.keeping(state, self._learnt) if self._learnt else state
-        return Timeline(parameters, sample, state, self._report)
+                self._session.advance(sample, False)
 
     def _remount(self) -> None:
-        """A state that began with the IMU in the wrong place is worth nothing."""
-        rig, self._rig = self._rig, self._current_rig()
-        if rig.base_in_imu != self._rig.base_in_imu:
+        if self._session.is_misplaced:
             self._landmarks = self.landmarks  # with all that was learnt
-            self._drop_timeline()
-
-    def _current_rig(self) -> Rig:
-        imu = self._mountings.imu_in_base
-        return Rig(self._parameters, None if imu == IDENTITY else imu.inverse(), self._rig.jumps)
-
-    def _report(
-        self, observation: Observation, before: State | None, fusion: Fusion | None, sample: Sample
-    ) -> None:
-        if fusion is None:
-            self._counts[f"{observation.counted_as}_before_start"] += 1
-            return
-        state = fusion.state
-        if before and is_jump(before, state):
-            self._note_jump()
-        if isinstance(observation, MappingFrame):
-            observation = atlas.atlas_of(state).fused or observation
-        if isinstance(observation, Aid):
-            observation.count(fusion, self._counts)
-            self._monitor.note_aid(observation, fusion)
-        elif isinstance(observation, Detections):
-            self._first_pose = None  # a later restart must not go back there
-            self._monitor.note_fusion(observation, before, fusion)
-            if state.cameras and self._offset_search.is_due(observation, state, fusion.trust):
-                self._search_offset(observation, state)
-            if self._on_update:
-                estimate = Estimate(state.stamp_ns, state.motion, state, sample, self._rig)
-                self._on_update(Update(estimate, observation, fusion.trust))
-
-    def _search_offset(self, seen: Detections, state: State) -> None:
-        arrived = (arrival.detections for arrival in self._monitor.recent_arrivals())
-        earlier = [each for each in arrived if each and each.frame_id == seen.frame_id]
-        frames = [*(each for each in earlier if each.stamp_ns < seen.stamp_ns), seen]
-        found = self._offset_search.correction(frames, self._monitor.recent_samples(), state)
-        if found is not None and not seen.mounting.moves:
-            self._mountings.start_offset_at(seen.frame_id, found)
-
-    def _drop_timeline(self) -> None:
-        if self._timeline and self._timeline.state:
-            self._note_jump()
-        self._timeline = None
-
-    def _note_jump(self) -> None:
-        self._rig = self._rig._replace(jumps=self._rig.jumps + 1)
+            self._session.remount()

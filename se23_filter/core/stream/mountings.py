@@ -127,6 +127,10 @@ class Mountings:
         self._found_offsets[_name(frame)] = correction
         self._mountings.clear()
 
+    def forget_found_offsets(self) -> None:
+        self._found_offsets.clear()
+        self._mountings.clear()
+
     def time_offset(self, frame: str) -> float:
         """What is added to a sensor's stamps before anything is learnt."""
         return self._calibrations.get(_name(frame), self._settings).time_offset

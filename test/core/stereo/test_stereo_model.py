@@ -33,7 +33,7 @@ def flown():
     navigator = Navigator()
     for _, item in with_tracks(robot, paths.flight, stereo).events():
         navigator.add(item)
-    last = [each for each in navigator._timeline._checkpoints if each.observation][-1]
+    last = [each for each in navigator._session._timeline._checkpoints if each.observation][-1]
     state, pair = last.state, last.observation
     held = points.held(state, pair.frame_id)
     return state, pair, list(held.values()), pair.rays.rows([pair.tracks[i] for i in held])
