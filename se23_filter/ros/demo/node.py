@@ -134,8 +134,8 @@ def _node_arguments(parameters: Parameters, calibration_file: Path) -> list[str]
 
 def _replay_arguments(arguments: Namespace) -> list[str]:
     flags = [
-        f"--{name.replace('_', '-')}={value}"
+        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
         for name, value in vars(arguments).items()
-        if value is not None and name not in _NOT_THE_REPLAYS
+        if value is not None and value is not False and name not in _NOT_THE_REPLAYS
     ]
     return [arguments.recording, *flags, *(f"--set={setting}" for setting in arguments.set)]
