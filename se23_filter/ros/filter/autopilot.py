@@ -39,7 +39,7 @@ class Autopilot:
         self._output, self._base_frame = parameters.output, parameters.frames.base
         self.set_frame(parameters.frames.map)
         self._rate_limit = RateLimit(_RATE)
-        self._is_sending = False
+        self._is_sending = self._has_started = False
         self._obstacle: str | None = None  # to sending now
         self._interruption: str | None = None  # since the last report, however short
         if self._output.autopilot == "px4":
@@ -59,7 +59,10 @@ class Autopilot:
     def add_estimate(self, estimate: Estimate) -> None:
         if not self._rate_limit.passes(estimate.stamp_ns):
             return
-        self._obstacle = doubt = self._doubt(estimate)
+        doubt = self._doubt(estimate)
+        # A normal start is no stop, and logging it would keep a real one out of the log.
+        self._has_started = self._has_started or estimate.mode is not Mode.ACQUIRING
+        self._obstacle = doubt if self._has_started else None
         if doubt:
             self._interruption = doubt if self._is_sending else self._interruption
         elif self._output.autopilot == "px4":
