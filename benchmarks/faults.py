@@ -11,6 +11,8 @@ from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.recording import Event, Recording
 from se23_filter.core.trajectory import Trajectory
 
+FAMILY = 587  # ids in tag36h11
+
 
 def stamp_at(recording: Recording, seconds: float) -> int:
     """The stamp this long after the truth begins."""
@@ -85,3 +87,20 @@ def with_kidnapping(recording: Recording, seconds: float, angles: list, shift: l
     moved_map = LandmarkMap(landmarks.ids, landmarks.positions @ turn.T + shift)
     kidnapped = replace(recording, truth=moved_truth)
     return with_events(kidnapped, [(when_ns, moved_map), *recording.events()])
+
+
+def misread(recording: Recording) -> Recording:
+    """A tenth of the ids wrong, half of them as other tags of the room; no image for 10 s."""
+    random, events = np.random.default_rng(0), []
+    for arrival_ns, item in recording.events():
+        if isinstance(item, Frame):
+            if is_dark(arrival_ns, recording):
+                continue
+            wrong = random.integers(random.choice([50, FAMILY], len(item.ids)))
+            item = replace(item, ids=np.where(random.random(len(wrong)) < 0.1, wrong, item.ids))
+        events.append((arrival_ns, item))
+    return replace(recording, events=events.__iter__)
+
+
+def is_dark(stamps_ns, recording: Recording):
+    return (stamps_ns - next(recording.events())[0]) // (10 * 10**9) == 4

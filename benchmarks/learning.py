@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import tag_scenes
-from benchmarks.survey import _misread
+from benchmarks import faults, tag_scenes
 from benchmarks.tag_scenes import APRILGRID, PRINTED
 from se23_filter.core.geometry import so3
 from se23_filter.core.inputs import Frame
@@ -98,7 +97,7 @@ def scenes() -> None:
         cases = {"corners": corners.recording}
         if name in PRINTED:
             cases["poses"] = tag_scenes.load(name, None, "rough", "poses", settings).recording
-            cases["wrong ids, blackout"] = _misread(corners.recording)
+            cases["wrong ids, blackout"] = faults.misread(corners.recording)
         for title, recording in cases.items():
             learnt, seconds = played(recording, corners.parameters)
             found = errors(learnt, true, corners.recording)

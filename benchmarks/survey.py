@@ -12,7 +12,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks import tag_scenes
+from benchmarks import faults, tag_scenes
 from benchmarks.batch_smoother import solve_with_gtsam
 from benchmarks.tag_scenes import APRILGRID, PRINTED, Scene
 from se23_filter.core.calibration import CameraCalibration
@@ -41,7 +41,6 @@ from se23_filter.survey.solution import refine
 from se23_filter.survey.surveyor import survey
 
 SEEDS = 10
-FAMILY = 587  # ids in tag36h11
 GAP, BURST = 0.16, 0.11  # s
 
 
@@ -60,11 +59,11 @@ def scenes() -> None:
             _row(name[:5] if name in PRINTED else name, found, exact), _filtered(found, exact), "|"
         )
         if name in PRINTED:
-            spoilt = survey(_misread(rough.recording), rough.parameters)
+            spoilt = survey(faults.misread(rough.recording), rough.parameters)
             print(_row("with wrong ids and a blackout", spoilt, exact), "|")
             stamps = spoilt.states.stamps_ns
             lit = replace(
-                spoilt, states=spoilt.states.at(stamps[~_is_dark(stamps, rough.recording)])
+                spoilt, states=spoilt.states.at(stamps[~faults.is_dark(stamps, rough.recording)])
             )
             print(_row("the same, scored outside the blackout", lit, exact), "|")
         bursts = survey(_in_bursts(rough.recording), rough.parameters)
@@ -152,23 +151,6 @@ def _simulated(
 def _rough(name: str) -> Scene:
     size = 0.088 if name == APRILGRID else 0.3
     return tag_scenes.load(name, None, "rough", settings=[f"map.tag_size={size}"])
-
-
-def _misread(recording: Recording) -> Recording:
-    """A tenth of the ids wrong, half of them as other tags of the room; no image for 10 s."""
-    random, events = np.random.default_rng(0), []
-    for arrival_ns, item in recording.events():
-        if isinstance(item, Frame):
-            if _is_dark(arrival_ns, recording):
-                continue
-            wrong = random.integers(random.choice([50, FAMILY], len(item.ids)))
-            item = replace(item, ids=np.where(random.random(len(wrong)) < 0.1, wrong, item.ids))
-        events.append((arrival_ns, item))
-    return replace(recording, events=events.__iter__)
-
-
-def _is_dark(stamps_ns, recording: Recording):
-    return (stamps_ns - next(recording.events())[0]) // (10 * 10**9) == 4
 
 
 def _in_bursts(recording: Recording) -> Recording:
