@@ -93,7 +93,8 @@ def _judged(
     prior: State, ledger: Ledger, rows: list[int], offsets: Array, misfits: list[int]
 ) -> tuple[Ledger, list[int]]:
     """Each landmark against a pose that is believed."""
-    sizes, sigma = np.linalg.norm(offsets, axis=1), math.sqrt(prior.variance_of(POSITION))
+    sizes = np.linalg.norm(offsets, axis=1).tolist()
+    sigma = math.sqrt(prior.variance_of(POSITION))
     suspects = {
         row: suspect
         for row, suspect in ledger.suspects.items()
@@ -101,7 +102,7 @@ def _judged(
     }
     kept, confirmed = [], set()
     for index, row in enumerate(rows):
-        known, vouched = suspects.get(row), len(ledger.witnesses - {row})
+        known, vouched = suspects.get(row), len(ledger.witnesses) - (row in ledger.witnesses)
         if index in misfits and row not in ledger.confirmed and vouched >= _WITNESSES:
             suspects[row] = _struck(known, vector(offsets[index]), prior.stamp_ns)
         elif known and known.is_set_aside and _stays_aside(ledger, row, sizes[index], sigma):
