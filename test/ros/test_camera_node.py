@@ -81,8 +81,8 @@ def test_images_give_tracks_tags_and_a_picture_and_faults_pass(make_peer, start)
     assert (read_frame(tags[-1]).ids, read_frame(tags[-1]).intrinsics) == ([7], pictures.LEFT)
     assert (drawn[-1].width, drawn[-1].height, drawn[-1].encoding) == (640, 240, "rgb8")
 
-    for _ in range(5):
-        send(left)
+    # A queue may drop some of these, so no fixed number makes the node give up on the right camera.
+    peer.wait(lambda: send(left) and not (read_tracks(clouds[-1]).right > 0).any(), "a lone image")
     for _ in range(25):
         assert not (answer(left).right > 0).any()
     peer.logged("[camera_stopped] The right camera")
