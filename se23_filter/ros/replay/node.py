@@ -5,21 +5,18 @@ import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 
-import numpy as np
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import ListParameters
 from rclpy.node import Node
 
 from se23_filter.core.errors import InputError
 from se23_filter.core.inputs import ImuSample
-from se23_filter.core.trajectory import Trajectory
-from se23_filter.evaluation.alignment import from_the_start
 from se23_filter.formats.messages.common import read_pose
 from se23_filter.ros.replay.pace import Pace
 from se23_filter.ros.replay.scorer import Scorer
 from se23_filter.ros.replay.topics import DELIVERY, ClockTopic, InputTopics, TruthTopics
+from se23_filter.ros.replay.truth_placement import TruthPlacement
 from se23_filter.ros.spinning import stop_node
 from se23_filter.ros.wire import decode
 from se23_filter.simulation.arguments import load
@@ -27,7 +24,6 @@ from se23_filter.vision.images import ImagePair
 
 LEAD_NS = 200_000_000  # how far the IMU may run ahead of the filter's last Odometry
 PATIENCE = 3.0  # s, for an answer that may never come
-SETTLING_NS = 2_000_000_000
 _LOOK_PERIOD = 0.05  # s
 
 
@@ -44,14 +40,15 @@ class ReplayNode(Node):
             from se23_filter.ros.replay.images import ImageTopics  # late, because it loads OpenCV
 
             self._images = ImageTopics(self, self._recording, parameters)
-        truth, self._frames = self._recording.truth, parameters.frames
-        # Odometry has its own frame, in which the truth is shown once that has settled.
-        self._unplaced = truth if self._images and self._recording.landmarks is None else None
-        self._scorer = Scorer(truth) if truth and not self._unplaced else None
-        self._first_answer_ns: int | None = None
-        self._truth = (
-            None if self._unplaced or not truth else TruthTopics(self, truth, self._frames)
-        )
+        truth, frames = self._recording.truth, parameters.frames
+        self._scorer = self._placement = self._truth = None
+        if truth and self._images and self._recording.landmarks is None:
+            self._placement = TruthPlacement(truth)
+            self._truth = TruthTopics(self, frames.odom, frames.base)
+        elif truth:
+            self._scorer = Scorer(truth)
+            self._truth = TruthTopics(self, frames.map, frames.base)
+            self._truth.show(truth)
 
         self._sent_ns = self._answered_ns = 0
         self._answer = threading.Condition()
@@ -76,17 +73,10 @@ class ReplayNode(Node):
             if self._scorer:
                 self._scorer.add(self._answered_ns, data)
             self._answer.notify()
-        if self._unplaced:
-            self._place_truth(self._unplaced, data)
-
-    def _place_truth(self, truth: Trajectory, odometry: bytes) -> None:
-        now_ns = self._answered_ns
-        self._first_answer_ns = first_ns = self._first_answer_ns or now_ns
-        if now_ns - first_ns >= SETTLING_NS and truth.covers([now_ns]).all():
-            position, quaternion = read_pose(decode(odometry, Odometry).pose.pose)
-            estimated = Trajectory(np.array([now_ns]), np.array([position]), np.array([quaternion]))
-            frames, self._unplaced = replace(self._frames, map=self._frames.odom), None
-            self._truth = TruthTopics(self, from_the_start(truth, estimated), frames)
+        if self._placement and self._truth:
+            pose = read_pose(decode(data, Odometry).pose.pose)
+            if truth := self._placement.placed(self._answered_ns, pose):
+                self._truth.show(truth)
 
     def _run(self) -> None:
         failure: InputError | None = InputError("the replay failed")

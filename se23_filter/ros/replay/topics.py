@@ -19,7 +19,6 @@ from se23_filter.core.inputs import Frame, ImuSample, MovingTransform, Tracks, T
 from se23_filter.core.inputs import Odometry as OdometryReading
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.parameters import Parameters
-from se23_filter.core.parameters.node import Frames
 from se23_filter.core.recording import Input
 from se23_filter.core.trajectory import Trajectory
 from se23_filter.formats.messages.clouds import Layout, frame_layout, landmarks_layout
@@ -127,33 +126,36 @@ class InputTopics:
 class TruthTopics:
     """The whole true path, latched, and the true state as time passes."""
 
-    def __init__(self, node: Node, truth: Trajectory, frames: Frames) -> None:
-        self._truth, self._row = truth, -1
-        self._poses = np.hstack([truth.positions, truth.quaternions_xyzw])
-        self._encode = Encoder(partial(messages.odometry, frames.map, frames.base), 85)
+    def __init__(self, node: Node, frame_id: str, base_frame_id: str) -> None:
+        self._header = messages.header(frame_id, 0)
+        self._truth: Trajectory | None = None
+        self._row = -1
+        self._encode = Encoder(partial(messages.odometry, frame_id, base_frame_id), 85)
         self._odometry = node.create_publisher(Odometry, "truth/odometry", DEPTH)
-        path = Path(header=messages.header(frames.map, 0))
+        self._path = node.create_publisher(Path, "truth/path", _LATCHED)
+
+    def show(self, truth: Trajectory) -> None:
+        """Publish this path, and follow it from now on."""
+        self._truth = truth
         step = -(-len(truth) // PATH_POSES)
-        path.poses = [
-            PoseStamped(header=path.header, pose=messages.pose(numbers))
-            for numbers in self._poses[::step].tolist()
-        ]
-        node.create_publisher(Path, "truth/path", _LATCHED).publish(path)
+        rows = np.hstack([truth.positions, truth.quaternions_xyzw])[::step].tolist()
+        poses = [PoseStamped(header=self._header, pose=messages.pose(row)) for row in rows]
+        self._path.publish(Path(header=self._header, poses=poses))
 
     def advance(self, stamp_ns: int) -> None:
         """Publish the last true state up to this time, unless it has been."""
-        if not self._odometry.get_subscription_count():
+        if not (truth := self._truth) or not self._odometry.get_subscription_count():
             return
-        row = int(self._truth.stamps_ns.searchsorted(stamp_ns, side="right")) - 1
+        row = int(truth.stamps_ns.searchsorted(stamp_ns, side="right")) - 1
         if row < 0 or row == self._row:
             return
         self._row = row
         numbers = np.zeros(85)
-        numbers[:7] = self._poses[row]
-        if self._truth.velocities is not None:
-            rotation = so3.from_quaternion(self._truth.quaternions_xyzw[row])
-            numbers[43:46] = rotation.T @ self._truth.velocities[row]
-        self._odometry.publish(self._encode(int(self._truth.stamps_ns[row]), numbers.tolist()))
+        numbers[:3], numbers[3:7] = truth.positions[row], truth.quaternions_xyzw[row]
+        if truth.velocities is not None:
+            rotation = so3.from_quaternion(truth.quaternions_xyzw[row])
+            numbers[43:46] = rotation.T @ truth.velocities[row]
+        self._odometry.publish(self._encode(int(truth.stamps_ns[row]), numbers.tolist()))
 
 
 class ClockTopic:
