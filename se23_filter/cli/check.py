@@ -20,6 +20,7 @@ from se23_filter.core.recording import Input, Recording
 from se23_filter.core.status import COUNTS, Finding, Status
 from se23_filter.evaluation import cameras
 from se23_filter.evaluation.outcome import printable
+from se23_filter.formats import problems
 from se23_filter.formats.calibration import listed_cameras, with_saved_calibration
 from se23_filter.formats.parameter_files import load_parameters
 from se23_filter.formats.recordings import open_recording
@@ -94,10 +95,11 @@ def run(arguments: Namespace) -> int:
     """Print rates, counts and findings. Findings are the result, so they do not fail it."""
     parameters = with_saved_calibration(load_parameters(arguments.config, arguments.set))
     files = {"landmarks": arguments.landmarks, "features": arguments.features}
-    if arguments.recording == flight.NAME:
-        recording = load_source(flight.NAME, parameters, **files)
-    else:
-        recording = open_recording(Path(arguments.recording), parameters, **files)
+    with problems.collected() as of_files:
+        if arguments.recording == flight.NAME:
+            recording = load_source(flight.NAME, parameters, **files)
+        else:
+            recording = open_recording(Path(arguments.recording), parameters, **files)
     if arguments.images:
         recording, parameters = with_its_images(
             arguments.recording, recording, parameters, "usable"
@@ -109,6 +111,7 @@ def run(arguments: Namespace) -> int:
 
         of_images = {finding.code: finding for _, finding in log_of(recording).findings()}
         examination.findings = of_images | examination.findings
+    examination.findings = of_files | examination.findings
     print(f"{recording.name}: {examination.seconds:.1f} s")
     print(*map(printable, [*_figures(examination), *_findings(examination)]), sep="\n")
     return 0

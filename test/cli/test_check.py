@@ -118,3 +118,11 @@ def test_corners_intrinsics_and_the_learnt_calibration_are_shown(test_data, chec
     assert findings == []
     assert "752 x 480 pixels" in output
     assert "time offset" in output
+
+
+def test_a_map_in_another_unit_is_a_finding(tmp_path, check):
+    rows = "".join(f"{row},{x},{y},{z},160\n" for row, (x, y, z) in enumerate(POSITIONS))
+    (tmp_path / "map.csv").write_text(f"id,x,y,z,size\n{rows}")
+    _, (finding,) = check(at_rest(tmp_path, mapped=False), "--landmarks", tmp_path / "map.csv")
+    assert "[map_unit]" in finding
+    assert "160 mm is 0.16 m" in finding

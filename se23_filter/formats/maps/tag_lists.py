@@ -1,13 +1,19 @@
 """The maps that are lines of numbers with no fixed width: fiducial_slam's and Clover's."""
 
+import functools
 import logging
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import numpy as np
+
 from se23_filter.core.errors import InputError
+from se23_filter.core.types import Array
+from se23_filter.formats.maps import units
 from se23_filter.formats.maps.tags import Tag, from_roll_pitch_yaw
 from se23_filter.formats.tables import cells
+from se23_filter.formats.tables.columns import ANGLE
 from se23_filter.formats.text import Block, fault, quoted
 
 # Makes a tag from a line's number and its values.
@@ -31,8 +37,9 @@ def find_list(name: str, lines: Sequence[str]) -> tuple[Form, int] | None:
         return None
     above = [" ".join(re.findall(r"[^\W_]+", line[:200].lower())) for line in lines[:start]]
     form: Form | None
-    if any(_CLOVER_HEADER.match(line) and not _ROLL_FIRST.search(line) for line in above):
-        form = _clover
+    rows = list(filter(None, map(_words, lines[start:])))
+    if header := next(filter(_CLOVER_HEADER.match, reversed(above)), None):
+        form = _roll_first(name, header, rows) if _ROLL_FIRST.search(header) else _clover
     elif any(map(_FIDUCIAL_HEADER.match, above)):
         form = _fiducial_slam
     elif any(map(_ANY_HEADER.match, above)) or any(map(_words, lines[:start])):
@@ -40,7 +47,9 @@ def find_list(name: str, lines: Sequence[str]) -> tuple[Form, int] | None:
     elif len(_words(lines[start])) >= 9 and not set(lines[start]) & set(",;"):
         form = _fiducial_slam
     else:
-        form = _clover_or_table(name, list(filter(None, map(_words, lines[start:]))))
+        form = _clover_or_table(name, rows)
+    if form is _clover and (_angles(rows) > 4 * math.pi).any():
+        units.warn(f"{name}: Clover's angles must be in radians, but these seem to be in degrees")
     return (form, start + 1) if form else None
 
 
@@ -107,13 +116,31 @@ def _clover_or_table(name: str, rows: list[list[str]]) -> Form | None:
     return _clover
 
 
-def _clover(line: int, values: list[float]) -> Tag:
+def _roll_first(name: str, header: str, rows: list[list[str]]) -> Form | None:
+    """Clover's lines with the angles in another order, unless only a table can hold them."""
+    if not all(len(row) <= 8 and all(map(cells.is_number, row)) for row in rows):
+        return None
+    named = re.search(r"\b(deg|rad)", header)
+    unit = named[1] if named else units.angle_unit(_angles(rows))
+    if not unit:
+        units.warn(f"{name}: roll, pitch and yaw are taken for radians, but could be in degrees")
+    return functools.partial(_clover, roll_first=True, angle_unit=ANGLE[unit or "rad"])
+
+
+def _angles(rows: list[list[str]]) -> Array:
+    """The sizes of all the angles in Clover's lines."""
+    words = (word for row in rows for word in row[5:] if cells.is_number(word))
+    return np.array([abs(cells.number(word)) for word in words])
+
+
+def _clover(
+    line: int, values: list[float], *, roll_first: bool = False, angle_unit: float = 1.0
+) -> Tag:
     """Angles are in radians. Those left out, and z, are zero."""
     if not 4 <= len(values) <= 8:
         raise InputError(f"{len(values)} values where Clover has id length x y [z yaw pitch roll]")
-    tag_id, size, x, y, z, yaw, pitch, roll = values + [0.0] * (8 - len(values))
-    if max(map(abs, (yaw, pitch, roll))) > 4 * math.pi:
-        raise InputError("Clover's angles must be in radians, but these seem to be in degrees")
+    tag_id, size, x, y, z, *angles = values + [0.0] * (8 - len(values))
+    roll, pitch, yaw = (angle * angle_unit for angle in (angles if roll_first else angles[::-1]))
     return Tag(line, int(tag_id), (x, y, z), from_roll_pitch_yaw(roll, pitch, yaw), size)
 
 

@@ -54,11 +54,23 @@ _FIELD_INCHES = (-30, -30, 4), (720, 360, 130)  # two corners of a box round an 
 
 _OPTIONAL = (*QUATERNION, _SIZE, *_ANGLES, *itertools.chain(*_SIGMAS), _FIELD_YAW, _FIELD_PITCH)
 _MAP = Schema("landmarks", (ID, *POSITION, *_OPTIONAL), (4,), limits.MAP_LANDMARKS)
+_PLAIN_MAP = Schema("landmarks", (ID, *POSITION, *QUATERNION, _SIZE), (4,), limits.MAP_LANDMARKS)
 
 
 def read_tags(name: str, blocks: Iterator[Block]) -> Iterator[Tag]:
     """The landmarks in the table of the file `name`."""
-    table = read_table(name, blocks, _MAP)
+    return _tags(read_table(name, blocks, _MAP))
+
+
+def read_plain_tags(name: str, blocks: Iterator[Block]) -> Iterator[Tag]:
+    """The same without angles and standard deviations."""
+    table = read_table(name, blocks, _PLAIN_MAP)
+    if table.layout.header is None:  # a matrix in another kind of file might pass for rows
+        raise table.error("the table has no header")
+    return _tags(table)
+
+
+def _tags(table: Table) -> Iterator[Tag]:
     ids = table.arrays[ID].tolist()
     if len(set(ids)) < len(ids) and re.search("time|stamp", (table.layout.header or "").lower()):
         cause = "with stamps and repeated ids, this seems to be a table of features"

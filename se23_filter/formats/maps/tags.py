@@ -11,7 +11,6 @@ from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.types import LandmarkId, Quaternion, Vector
 from se23_filter.formats.documents.tree import Node
-from se23_filter.formats.maps import units
 from se23_filter.formats.tables import cells
 from se23_filter.formats.text import fault, quoted
 
@@ -82,8 +81,6 @@ def _fault_of(tag: Tag, namesake: Tag | None) -> str:
         return "has a quaternion that is not of unit length"
     if tag.size <= 0 or math.isinf(tag.size):
         return "has a size that is not a positive number"
-    if tag.size > units.LARGEST_SIZE:
-        return f"has a size that must be in metres, but seems to be in {units.size_unit(tag.size)}"
     sigmas = *tag.position_sigma, *tag.attitude_sigma
     if any(sigma < 0 or sigma > limits.RANGE for sigma in sigmas):
         return "has a standard deviation that is negative or too large"

@@ -1,6 +1,8 @@
-"""Signs that a map's numbers are in another unit than its form prescribes."""
+"""Signs that a map's numbers are in another unit than its form prescribes.
 
-import logging
+Such a map is read as written, since stored maps must open in every release.
+"""
+
 import math
 from collections.abc import Sequence
 
@@ -9,16 +11,21 @@ from numpy.typing import ArrayLike
 
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.types import Mask
+from se23_filter.formats import problems
 from se23_filter.formats.text import fault, quoted
 
-LARGEST_SIZE = 5.0  # m; a tag of 6.5 is one in inches
 _LARGE_SIZE = 2.0  # m
 _FULL_TURN = 2 * math.pi + 0.02  # also as 6.3
 _LARGE_ATTITUDE_SIGMA = 0.5  # rad
 _FAR_TAGS, _FAR_POINTS = 25.0, 300.0  # m between neighbours
 _NEIGHBOURS_SAMPLED = 15
 
-_log = logging.getLogger(__name__)
+
+def warn(cause: object) -> None:
+    """Report numbers that seem to be in another unit."""
+    problems.warn(
+        "map_unit", cause, "The values are read as written. Check them, and correct the map."
+    )
 
 
 def angle_unit(angles: ArrayLike) -> str:
@@ -34,7 +41,7 @@ def angle_unit(angles: ArrayLike) -> str:
 
 
 def check_degrees(name: str, lines: Sequence[int], angles: ArrayLike, key: str) -> None:
-    """Refuse rows of angles that are plainly in radians, and warn of those that may be."""
+    """Warn of rows of angles that seem to be in radians."""
     rows = np.abs(np.reshape(angles, (-1, 3)))
     is_small = rows.max(axis=1, initial=0) <= _FULL_TURN
     suspect = is_small & _is_right_angle_in_radians(np.where(is_small[:, None], rows, 0)).any(
@@ -44,42 +51,38 @@ def check_degrees(name: str, lines: Sequence[int], angles: ArrayLike, key: str) 
         suspect = ((rows > 1) & (rows % 0.5 > 0)).any(axis=1)
     if suspect.any():
         cause = f"{key} must be in degrees, but these angles seem to be in radians"
-        error = fault(name, lines[int(suspect.argmax())], f"{cause}; a right angle is 90")
-        if angle_unit(rows) == "rad":
-            raise error
-        _log.warning("%s", error)
-
-
-def size_unit(size: float) -> str:
-    """The likely unit of a tag's size that is too large to be in metres."""
-    if size >= 40:
-        return f"millimetres; {size:g} mm is {size / 1000:g} m"
-    return f"centimetres or inches; {size:g} cm is {size / 100:g} m"
+        warn(fault(name, lines[int(suspect.argmax())], f"{cause}; a right angle is 90"))
 
 
 def warn_of_other_units(name: str, landmarks: LandmarkMap) -> None:
-    """These maps could be meant as they are, so they are read."""
+    """Of sizes, standard deviations and positions that are unusual in metres and radians."""
 
-    def warn(doubtful: Mask | np.bool_, cause: str) -> None:
+    def warn_of_first(doubtful: Mask | np.bool_, cause: str) -> None:
         if doubtful.any():
-            _log.warning(
-                "%s: landmark %s %s", name, quoted(landmarks.ids[doubtful.argmax()]), cause
-            )
+            warn(f"{name}: landmark {quoted(landmarks.ids[doubtful.argmax()])} {cause}")
 
-    warn(landmarks.sizes > _LARGE_SIZE, "is over 2 m wide; is its size in inches or centimetres?")
-    warn(
+    large = landmarks.sizes > _LARGE_SIZE
+    unit = _size_unit(landmarks.sizes[large.argmax()])
+    warn_of_first(large, f"has a size that must be in metres, but seems to be in {unit}")
+    warn_of_first(
         (landmarks.attitude_sigmas >= _LARGE_ATTITUDE_SIGMA).any(axis=1),
-        "has an attitude_sigma of 0.5 radians or more; is it in degrees?",
+        "has an attitude_sigma of 0.5 radians or more, which seems to be in degrees",
     )
-    warn(
+    warn_of_first(
         (landmarks.position_sigmas >= 2).any(axis=1),
-        "has a position_sigma of 2 m or more; is it in centimetres or millimetres?",
+        "has a position_sigma of 2 m or more, which seems to be in centimetres or millimetres",
     )
     are_points = np.isnan(landmarks.sizes).all() and np.isnan(landmarks.quaternions_xyzw).all()
     if (spacing := _spacing(landmarks)) > (_FAR_POINTS if are_points else _FAR_TAGS):
         likely = "millimetres" if spacing > _FAR_POINTS else "centimetres or inches"
-        cause = f"neighbouring landmarks are {spacing:.0f} m apart; are the positions in {likely}?"
-        _log.warning("%s: %s They are read as metres.", name, cause)
+        cause = f"neighbouring landmarks are {spacing:.0f} m apart"
+        warn(f"{name}: {cause}, so the positions may be in {likely} instead of metres")
+
+
+def _size_unit(size: float) -> str:
+    if size >= 40:
+        return f"millimetres; {size:g} mm is {size / 1000:g} m"
+    return f"centimetres or inches; {size:g} cm is {size / 100:g} m"
 
 
 def _spacing(landmarks: LandmarkMap) -> float:

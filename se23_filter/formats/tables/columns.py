@@ -93,12 +93,13 @@ def axes(
 ) -> tuple[Column, ...]:
     """The columns of a vector, headed by one of the prefixes and an axis.
 
-    Spaces part better prefixes from worse. Failing all, x, y and z may be numbered from 0.
+    Spaces part better prefixes from worse. Failing all, a required x, y and z may be numbered
+    from 0.
     """
 
     def spellings(axis: str) -> tuple[str, ...]:
         endings = [axis]
-        if letters == "xyz":
+        if letters == "xyz" and required:
             endings += [f"{letters.index(axis):0{digits}}" for digits in (1, 2)]
         return tuple(
             "|".join(prefix + ending for prefix in group.split("|") if prefix or ending == axis)

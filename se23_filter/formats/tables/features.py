@@ -14,6 +14,7 @@ from se23_filter.core.geometry.lens import Intrinsics
 from se23_filter.core.inputs import Frame
 from se23_filter.core.recording import Event
 from se23_filter.core.types import Array, LandmarkId, Stamps
+from se23_filter.formats import problems
 from se23_filter.formats.cameras import read_intrinsics
 from se23_filter.formats.tables.columns import (
     ID,
@@ -40,8 +41,9 @@ _EXTRAS = {
     "sigma_along": Column("sigma_along", ("sigmaalong",), LENGTH, required=False, blank=0.0),
     "weights": Column("weight", ("weight",), required=False, blank=1.0),
 }
+_POINTS = Schema("features", (STAMP, ID, *POSITION, *_EXTRAS.values()), widths=(5, 7, 8))
 _SCHEMAS = (
-    Schema("features", (STAMP, ID, *POSITION, *_EXTRAS.values(), *QUATERNION), widths=(5, 7, 8)),
+    Schema("features", (*_POINTS.columns, *QUATERNION), _POINTS.widths),
     Schema("tag poses", (STAMP, ID, *POSITION, *QUATERNION), widths=(9,)),
     Schema("tag corners", (STAMP, ID, *_CORNERS, _EXTRAS["weights"]), widths=(10,)),
 )
@@ -69,7 +71,12 @@ class FeatureSeries:
 
 def read_features(source: Source, info_file: str = "") -> FeatureSeries:
     """Rows with one stamp are one frame, wherever they stand. Corners need the `info_file`."""
-    table = read_table(source.name, source.blocks(), *_SCHEMAS)
+    table = problems.read_in_full_or_in_part(
+        source,
+        lambda: read_table(source.name, source.blocks(), *_SCHEMAS),
+        lambda: read_table(source.name, source.blocks(), _POINTS),
+        "the tags' orientations",
+    )
     stamps = read_stamps(table, FRAME_STEPS)
     order = np.argsort(stamps, kind="stable")
     stamps, ids = stamps[order], table.arrays[ID][order].tolist()

@@ -13,6 +13,8 @@ Found = dict[Column, list[Heading]]
 
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")
 _FIELD_DEPTH = 4  # as in pose/pose/position/x
+# Beside another stamp, a column such as timestamp_utc is a remark, as it was to release 0.1.0.
+_RARE_TIME_UNITS = {"utc", "nsecs", "nanosecs", "usecs", "microsec"}
 
 
 def recognise(cells: Sequence[str], columns: Sequence[Column]) -> Found:
@@ -55,16 +57,23 @@ def _match(texts: dict[int, str], columns: Sequence[Column]) -> Found:
                 if is_sure or unit_key(unit) in column.units:
                     ranked[column][rank].add(Heading(position, unit))
     found = {item: sorted(ranked[item][min(ranked[item])]) for item in columns if item in ranked}
-    if len(found.get(STAMP, ())) == 2:
-        fraction, whole = sorted(found[STAMP], key=lambda at: TIME.get(unit_key(at.unit), 0))
-        if (
-            0
-            < TIME.get(unit_key(fraction.unit), 0)
-            < TIME.get(unit_key(whole.unit), 0)
-            == TIME["s"]
-        ):
-            found[STAMP], found[FRACTION] = [whole], [fraction]
+    if STAMP in found:
+        found |= _stamp([sorted(ranked[STAMP][rank]) for rank in sorted(ranked[STAMP])])
     return found
+
+
+def _stamp(ranked: list[list[Heading]]) -> Found:
+    """Whole seconds and their fraction, or else the best heading of a stamp."""
+    if len(ranked[0]) == 2:
+        fraction, whole = sorted(ranked[0], key=_time_unit)
+        if 0 < _time_unit(fraction) < _time_unit(whole) == TIME["s"]:
+            return {STAMP: [whole], FRACTION: [fraction]}
+    usual = ([at for at in each if unit_key(at.unit) not in _RARE_TIME_UNITS] for each in ranked)
+    return {STAMP: next(filter(None, usual), ranked[0])}
+
+
+def _time_unit(heading: Heading) -> float:
+    return TIME.get(unit_key(heading.unit), 0)
 
 
 @functools.cache

@@ -71,15 +71,13 @@ def read_table(name: str, blocks: Iterator[Block], *schemas: Schema) -> Table:
             break
     if not lines:
         raise InputError(f"{name} is empty")
-    if is_document(head[0].text):
-        raise InputError(f"{name} seems to be YAML or JSON; expected a table of {schemas[0].kind}")
-    schema = choose_schema(name, lines, schemas)
-    body = _Body(name, find_layout(name, lines, schema))
-    for block in itertools.chain(head, blocks):
-        body.add(block)
-        if body.count > schema.max_rows:
-            raise InputError(f"{name} has more than the limit of {schema.max_rows} {schema.kind}")
-    return body.finish()
+    try:
+        layout = find_layout(name, lines, choose_schema(name, lines, schemas))
+        return _Body(name, layout).read(itertools.chain(head, blocks))
+    except InputError:
+        if not is_document(head[0].text):  # asked last, because a table's titles may be JSON
+            raise
+    raise InputError(f"{name} seems to be YAML or JSON; expected a table of {schemas[0].kind}")
 
 
 class _Body:
@@ -95,7 +93,15 @@ class _Body:
         self._recent: list[str] = []
         self._note: tuple[int, str, InputError] | None = None
 
-    def add(self, block: Block) -> None:
+    def read(self, blocks: Iterator[Block]) -> Table:
+        most, kind = self.layout.schema.max_rows, self.layout.schema.kind
+        for block in blocks:
+            self._add(block)
+            if self.count > most:
+                raise InputError(f"{self.name} has more than the limit of {most} {kind}")
+        return self._finish()
+
+    def _add(self, block: Block) -> None:
         first = max(block.first_line, self.layout.first_line)
         lines = block.lines()[first - block.first_line :]
         self._last_line = first + len(lines) - 1
@@ -109,7 +115,7 @@ class _Body:
         if unended is not None:
             self._add_unended(self._last_line, unended)
 
-    def finish(self) -> Table:
+    def _finish(self) -> Table:
         if not self.count:
             raise self._note[2] if self._note else InputError(f"{self.name} has no rows")
         if self._note:

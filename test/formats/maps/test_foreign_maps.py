@@ -94,12 +94,16 @@ def test_a_warehouse_with_a_column_of_rotations_stays_in_metres(height, caplog):
         ("id,x,y,z,size\n1,1,2,3,16\n", "centimetres or inches"),
         (APRILGRID.replace("0.08", "88"), "millimetres"),
         (BUNDLE.replace("0.16", "6.5"), "inches"),
-        (LIMELIGHT.replace("160", "0.16"), "seems to be in metres"),
         ("1 0.3 0 0 0 90 0 0\n", "seem to be in degrees"),
     ],
 )
-def test_fault_36_a_plainly_wrong_unit_is_refused_by_name(content, cause):
-    assert cause in refusal(read, content)
+def test_fault_36_a_plainly_wrong_unit_is_named(content, cause, caplog):
+    read(content)
+    assert cause in caplog.text
+
+
+def test_fault_36_a_limelight_size_in_metres_is_refused():
+    assert "seems to be in metres" in refusal(read, LIMELIGHT.replace("160", "0.16"))
 
 
 @pytest.mark.parametrize(
@@ -111,11 +115,11 @@ def test_fault_36_a_plainly_wrong_unit_is_refused_by_name(content, cause):
             + "- {id: 2, position: [0, 0, 0], rpy_degrees: [1.57, 0, 0]}",
             "line 3",
         ),
-        (one_tag("size: 4"), "inches or centimetres"),
+        (one_tag("size: 4"), "centimetres or inches"),
         (one_tag("attitude_sigma: 1.5"), "degrees"),
         (one_tag("position_sigma: 20"), "millimetres"),
-        ("id,x,y,z\n1,0,0,1500\n2,2000,0,1500\n", "in millimetres?"),
-        ("id,x,y,z,size\n1,0,0,150,0.2\n2,200,0,150,0.2\n", "in centimetres or inches?"),
+        ("id,x,y,z\n1,0,0,1500\n2,2000,0,1500\n", "in millimetres"),
+        ("id,x,y,z,size\n1,0,0,150,0.2\n2,200,0,150,0.2\n", "in centimetres or inches"),
         ("id,x,y,z,yaw\n1,0,0,0,90\n", "needs roll, pitch and yaw"),
     ],
 )
