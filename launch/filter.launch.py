@@ -30,6 +30,11 @@ ARGUMENTS = {
 }
 
 
+def without_empty(parameters):
+    """An argument that was left empty must not override the config."""
+    return {name: value for name, value in parameters.items() if value}
+
+
 def nodes(context):
     given = context.launch_configurations
     config = find_config(given["config"]).expanduser()
@@ -67,7 +72,7 @@ def nodes(context):
             executable="se23_node",
             name="se23_filter",
             namespace=namespace,
-            parameters=[config, clock | {key: value for key, value in parameters.items() if value}],
+            parameters=[config, clock | without_empty(parameters)],
             output="screen",
         ),
         Node(
@@ -75,7 +80,7 @@ def nodes(context):
             executable="se23_camera",
             name="se23_camera",
             namespace=namespace,
-            parameters=[config, clock | {key: value for key, value in vision.items() if value}],
+            parameters=[config, clock | without_empty(vision)],
             output="screen",
             condition=IfCondition("true" if given["left_image_topic"] else given["camera"]),
         ),

@@ -1,8 +1,6 @@
 """The one way in: IMU samples and frames in arrival order, estimates out."""
 
-from collections import Counter, deque
 from collections.abc import Callable
-from math import hypot
 
 from numpy.typing import ArrayLike
 
@@ -17,7 +15,7 @@ from se23_filter.core.arguments import (
     as_stamp,
 )
 from se23_filter.core.calibration import CameraCalibration
-from se23_filter.core.diagnosis import diagnose, learning, stereo
+from se23_filter.core.diagnosis import diagnose
 from se23_filter.core.diagnosis.monitor import Monitor
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.errors import InputError
@@ -34,19 +32,16 @@ from se23_filter.core.inputs import (
 )
 from se23_filter.core.kalman.state import Sample
 from se23_filter.core.landmarks import LandmarkMap
-from se23_filter.core.limits import ANGULAR_RATE, CAMERAS, SPECIFIC_FORCE
 from se23_filter.core.measurements import odometry
-from se23_filter.core.measurements.intake import detect
 from se23_filter.core.measurements.learning import atlas
-from se23_filter.core.measurements.learning.intake import detect as detect_new
-from se23_filter.core.measurements.learning.mapping import MappingFrame
 from se23_filter.core.measurements.stereo import points
 from se23_filter.core.measurements.stereo.intake import TrackIntake
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.recording import Input
 from se23_filter.core.session import Session
 from se23_filter.core.status import COUNTS, Finding, Mode, Status
-from se23_filter.core.stream.imu_halves import ImuHalves
+from se23_filter.core.stream.frame_intake import FrameIntake
+from se23_filter.core.stream.imu_intake import ImuIntake
 from se23_filter.core.stream.imu_order import ImuOrder, Jump
 from se23_filter.core.stream.mountings import Mountings
 from se23_filter.core.types import NANOSECOND, Array
@@ -72,15 +67,14 @@ class Navigator:
         self._parameters = parameters = as_parameters(parameters or {}, Parameters())
         if parameters.map.learn and parameters.estimator != "hybrid":
             raise InputError(f"map.learn needs the estimator hybrid, not {parameters.estimator}")
-        self._scales = parameters.imu.gyro_scale, parameters.imu.accel_scale
         self._counts = dict.fromkeys(COUNTS, 0)
         self._order = ImuOrder(self._counts)
-        self._halves = ImuHalves() if parameters.joins_imu else None
         self._monitor = Monitor(self._counts)
         self._mountings = Mountings(parameters)
         self._session = Session(parameters, self._mountings, self._monitor, on_estimate, on_update)
+        self._imu = ImuIntake(parameters, self._monitor)
+        self._frames = FrameIntake(self._monitor)
         self._tracks = TrackIntake(self._counts)
-        self._mapping_frame_ids: deque[str] = deque(maxlen=CAMERAS)
         self._imu_frame_id = ""
         self._odometry_interval: int | None = None
         self._landmarks: LandmarkMap | None = None
@@ -122,34 +116,18 @@ class Navigator:
     ) -> Estimate | None:
         """Takes an IMU sample, and returns the estimate at its stamp.
 
-        None comes back before the first pose, and for a sample that is dropped or, being the
-        first after a jump in time, held until the next one bears it out.
+        It returns None before the first pose, and for a sample that is dropped. After a jump in
+        time, the first sample is buffered until a second confirms the new time.
         """
-        try:
-            (wx, wy, wz), (ax, ay, az), (w, a) = gyro, accel, self._scales
-            wx, wy, wz = w * float(wx), w * float(wy), w * float(wz)
-            ax, ay, az = a * float(ax), a * float(ay), a * float(az)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError("an IMU sample needs 3 numbers of gyro and 3 of accel") from None
-        if not (hypot(wx, wy, wz) < ANGULAR_RATE and hypot(ax, ay, az) < SPECIFIC_FORCE):
-            self._counts["imu_invalid"] += 1
-            self._monitor.note_imu_fault("imu_invalid")
+        sample = self._imu.take(stamp_ns, gyro, accel, self._order.period_ns)
+        if sample is None:
             return None
-        if type(stamp_ns) is not int or stamp_ns.bit_length() > 63:
-            stamp_ns = as_stamp(stamp_ns)
-        if not ((wx or wy or wz) and (ax or ay or az)):
-            self._monitor.note_half(stamp_ns, (wx, wy, wz), (ax, ay, az))
-            if self._halves:
-                if not (force := self._halves.accel_for(stamp_ns, (ax, ay, az))):
-                    return None
-                ax, ay, az = force
-        sample = Sample(stamp_ns, (wx, wy, wz), (ax, ay, az), self._order.period_ns)
         if frame_id != self._imu_frame_id:
             self._monitor.note_imu_fault("imu_frames")
             self._imu_frame_id = frame_id
             self._mountings.set_imu_frame(frame_id)
             self._remount()
-        if self._order.follows(stamp_ns):
+        if self._order.follows(sample.stamp_ns):
             return self._session.advance(sample, False)
 
         released = self._order.resolve(sample)
@@ -167,20 +145,9 @@ class Navigator:
 
     def add_frame(self, frame: Frame) -> None:
         """Takes a frame. A late one is fused at its own time; an early one waits for the IMU."""
-        stamp_ns = self._in_imu_time(frame)
-        if self._parameters.map.learn:
-            self._add_mapping_frame(frame, stamp_ns)
-            return
-        if self._landmarks is None:
-            self._counts["frames_no_map"] += 1
-            return
-        dropped: Counter[str] = Counter()
-        detections = detect(frame, stamp_ns, self._landmarks, self._parameters, dropped)
-        if dropped:
-            self._monitor.note_dropped(dropped, frame, self._landmarks)
-        self._monitor.note_frame(stamp_ns, detections)
-        if detections:
-            self._session.submit(detections)
+        stamp_ns, state = self._in_imu_time(frame), self._session.last_state
+        if usable := self._frames.take(frame, stamp_ns, self._landmarks, self._parameters, state):
+            self._session.submit(usable)
 
     def add_tracks(self, tracks: Tracks) -> None:
         """Takes a stereo pair's features. They start odometry, or carry a map's pose on."""
@@ -284,23 +251,7 @@ class Navigator:
         window = Window(
             self._monitor, self._mountings, self._landmarks, self.estimate, self._parameters, state
         )
-        findings, rigs = diagnose(window), self._tracks.taken_ns
-        if self._parameters.map.learn:
-            findings = learning.while_learning(findings, window, self._mapping_frame_ids)
-        return stereo.with_tracks(findings, window, rigs) if rigs else findings
-
-    def _add_mapping_frame(self, frame: Frame, stamp_ns: int) -> None:
-        dropped: Counter[str] = Counter()
-        found = detect_new(frame, stamp_ns, self._landmarks, self._parameters, dropped)
-        if dropped:
-            self._monitor.note_dropped(dropped, frame, self._landmarks)
-        mapping = found and MappingFrame(stamp_ns, frame.frame_id, *found, bool(self._landmarks))
-        self._monitor.note_frame(
-            stamp_ns, mapping.known(self._session.last_state) if mapping else None
-        )
-        if mapping:
-            self._mapping_frame_ids.append(frame.frame_id)
-            self._session.submit(mapping)
+        return diagnose(window, self._frames.mapping_frame_ids, self._tracks.taken_ns)
 
     def _in_imu_time(self, seen: Frame | Tracks) -> int:
         offset_ns = round(self._mountings.time_offset(seen.frame_id) / NANOSECOND)

@@ -1,11 +1,15 @@
 """Names what is wrong with the input, and what to change."""
 
+from collections.abc import Collection
+
 from se23_filter.core.diagnosis import (
     aids,
     calibration,
     inertial,
     inexact_map,
+    learning,
     scale,
+    stereo,
     tags,
     timing,
     visual,
@@ -14,7 +18,17 @@ from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding
 
 
-def diagnose(window: Window) -> list[Finding]:
+def diagnose(
+    window: Window, mapping_frame_ids: Collection[str], track_frame_ids: Collection[str]
+) -> list[Finding]:
+    """The ids are those of the sensors that have given landmarks to learn, and stereo tracks."""
+    findings = _with_a_known_map(window)
+    if window.parameters.map.learn:
+        findings = learning.while_learning(findings, window, mapping_frame_ids)
+    return stereo.with_tracks(findings, window, track_frame_ids) if track_frame_ids else findings
+
+
+def _with_a_known_map(window: Window) -> list[Finding]:
     """Causes first; the symptoms that they would explain are given only where there is none."""
     turned, views = list(tags.turned(window)), window.monitor.pair_views
     causes = [*inertial.causes(window, tags_are_sound=not turned), *turned]
