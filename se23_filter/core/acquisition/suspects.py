@@ -7,6 +7,7 @@ to earn its say: until it has agreed with a pose that others gave, it cannot ove
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,11 @@ from se23_filter.core.kalman.equations import distances
 from se23_filter.core.kalman.state import State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements import camera, frame
-from se23_filter.core.measurements.detections import Detections, Poses
+from se23_filter.core.measurements.detections import Detections
+from se23_filter.core.measurements.noise import is_within
 from se23_filter.core.measurements.observation import Fusion
 from se23_filter.core.status import Mode
-from se23_filter.core.types import Array, Vector, vector
+from se23_filter.core.types import Array, Vector, squared_lengths, vector
 
 # A taped map, taken as exact, shows offsets of nearly this much.
 LEAST_MISTAKE = 0.25  # m
@@ -78,7 +80,8 @@ def reviewed(prior: State, detections: Detections) -> tuple[Ledger, list[int]]:
     if ledger is None or ledger.map is not detections.map:
         ledger = Ledger(detections.map)
     everything = list(range(len(rows)))
-    if ledger.confirmed.issuperset(rows) or ledger.witnesses | {*rows} == {rows[0]}:
+    is_alone = len(rows) == 1 and ledger.witnesses.issubset(rows)
+    if is_alone or ledger.confirmed.issuperset(rows):
         return ledger, everything
     offsets, misfits = _offsets(prior, detections)
     if misfits and len(ledger.witnesses) == 1 and _is_divided(detections):
@@ -93,30 +96,31 @@ def _judged(
     prior: State, ledger: Ledger, rows: list[int], offsets: Array, misfits: list[int]
 ) -> tuple[Ledger, list[int]]:
     """Each landmark against a pose that is believed."""
-    sizes = np.linalg.norm(offsets, axis=1).tolist()
-    sigma = math.sqrt(prior.variance_of(POSITION))
+    sizes = np.sqrt(squared_lengths(offsets))
+    sigma, witnesses = math.sqrt(prior.variance_of(POSITION)), ledger.witnesses
+    confirmed = set(compress(rows, (sizes < LEAST_MISTAKE - 2 * sigma).tolist()))
+    if len(witnesses) < 2:  # no landmark vouches for itself
+        confirmed = confirmed - witnesses if witnesses else set()
     suspects = {
         row: suspect
         for row, suspect in ledger.suspects.items()
         if suspect.is_set_aside or prior.stamp_ns - suspect.seen_ns < _FORGOTTEN_NS
     }
-    kept, confirmed = [], set()
-    for index, row in enumerate(rows):
-        known, vouched = suspects.get(row), len(ledger.witnesses) - (row in ledger.witnesses)
+    kept = list(range(len(rows)))
+    for index in sorted({*misfits, *map(rows.index, suspects.keys() & rows)}):
+        row = rows[index]
+        known, vouched = suspects.get(row), len(witnesses) - (row in witnesses)
         if index in misfits and row not in ledger.confirmed and vouched >= _WITNESSES:
             suspects[row] = _struck(known, vector(offsets[index]), prior.stamp_ns)
+            kept.remove(index)
         elif known and known.is_set_aside and _stays_aside(ledger, row, sizes[index], sigma):
-            continue
-        else:
-            kept.append(index)
-            if vouched and sizes[index] + 2 * sigma < LEAST_MISTAKE:
-                confirmed.add(row)
-            if known and (row in confirmed or not known.is_set_aside):
-                del suspects[row]
-    if len(ledger.confirmed) < _REMEMBERED:
-        confirmed |= ledger.confirmed
+            confirmed.discard(row)
+            kept.remove(index)
+        elif known and (row in confirmed or not known.is_set_aside):
+            del suspects[row]
+    earlier = ledger.confirmed if len(ledger.confirmed) < _REMEMBERED else frozenset()
     suspects = dict(list(suspects.items())[-_REMEMBERED:])
-    return ledger._replace(confirmed=frozenset(confirmed), suspects=suspects), kept
+    return Ledger(ledger.map, witnesses, earlier | confirmed, suspects, ledger.challengers), kept
 
 
 def noted(ledger: Ledger, prior: State, fusion: Fusion, rows: Sequence[int]) -> State:
@@ -146,15 +150,12 @@ def noted(ledger: Ledger, prior: State, fusion: Fusion, rows: Sequence[int]) -> 
 def only(detections: Detections, kept: list[int]) -> Detections:
     """These of a frame's detections."""
     given, rays, sigmas = detections.given, detections.rays, detections.map_sigmas
-    if given:
-        optional = (None if values is None else values[kept] for values in given[2:])
-        given = Poses(given.points[kept], given.sigmas[:, kept], *optional)
     return replace(
         detections,
         rows=[detections.rows[index] for index in kept],
         kinds=[detections.kinds[index] for index in kept],
         map_sigmas=None if sigmas is None else sigmas[kept],
-        given=given,
+        given=given and given.rows(kept),
         sizes=detections.sizes[kept] if len(detections.sizes) else detections.sizes,
         rays=rays and Rays(rays.directions[kept], rays.pixel_jacobians[kept]),
     )
@@ -162,18 +163,19 @@ def only(detections: Detections, kept: list[int]) -> Detections:
 
 def _offsets(prior: State, detections: Detections) -> tuple[Array, list[int]]:
     """From each landmark's place in the map to where it is seen, and which are too far."""
-    sighting, count = frame.sighting(prior, detections), len(detections.rows)
-    attitude, position, _ = prior.motion
-    offsets = sighting.points.dot(matrix(attitude).T) + position - sighting.landmarks
-    if np.abs(offsets).max() < LEAST_MISTAKE / 2:
+    view, points = camera.view(prior, detections), detections.poses.points
+    position, attitude = view.in_map
+    mapped = detections.map.positions.take(detections.rows, 0)
+    offsets = points.dot(matrix(attitude).T) + position - mapped
+    if is_within(offsets, -LEAST_MISTAKE / 2, LEAST_MISTAKE / 2):
         return offsets, []
-    residuals, jacobians = sighting.linearised(prior.motion, prior.anchor)
-    covariance = camera.view(prior, detections).variables.covariance(prior)
-    predicted = jacobians @ covariance @ jacobians.transpose(0, 2, 1)
-    unlikely = distances(residuals[:count], predicted[:count]) > _GATE
-    ranges = np.linalg.norm(sighting.points, axis=1)
-    large = np.linalg.norm(offsets, axis=1) > LEAST_MISTAKE + _LEAST_ANGLE * ranges
-    return offsets, np.flatnonzero(unlikely & large).tolist()
+    allowed = LEAST_MISTAKE + _LEAST_ANGLE * np.sqrt(squared_lengths(points))
+    if not len(large := np.flatnonzero(squared_lengths(offsets) > allowed**2)):
+        return offsets, []
+    sighting = frame.sighting(prior, detections)
+    residuals, jacobians = (each[large] for each in sighting.linearised(prior.motion, prior.anchor))
+    predicted = jacobians @ view.variables.covariance(prior) @ jacobians.transpose(0, 2, 1)
+    return offsets, large[distances(residuals, predicted) > _GATE].tolist()
 
 
 def _is_divided(detections: Detections) -> bool:
@@ -195,8 +197,10 @@ def _one_side(ledger: Ledger, rows: list[int], misfits: list[int]) -> tuple[Ledg
 
 def _blames_pose(prior: State, detections: Detections, ledger: Ledger, misfits: list[int]) -> bool:
     """Whether too many landmarks contradict it, or some that agree with each other."""
+    if not misfits:
+        return False
     count = len(detections.rows)
-    few_points = misfits and 1 < count <= _FEW and not all(detections.kinds)
+    few_points = 1 < count <= _FEW and not all(detections.kinds)
     if few_points and matching_pairs(detections.sighting, np.arange(count)).all():
         return True  # a wrong attitude can fit one and miss another, but keeps their distance
     known = (ledger.suspects.get(detections.rows[index]) for index in misfits)
