@@ -75,7 +75,7 @@ def test_fault_26_the_link_covers_each_odometry_through_a_gap_and_a_dead_imu(tf_
     tf_peer.play(item for at, item in robot.events() if at < START_NS + 2.9e9)
 
     def newest_link_ns():
-        return max(t for t, link in links(tf_peer) if link.parent == "map")
+        return max((t for t, link in links(tf_peer) if link.parent == "map"), default=0)
 
     items = [item for at, item in robot.events() if at >= START_NS + 2.9e9]
     for item in items:
