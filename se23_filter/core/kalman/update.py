@@ -130,6 +130,17 @@ def learn_imu_noise(prior: State, correction: Correction, *, lasting: bool) -> N
     )
 
 
+def invariant_turn(state: State) -> Variables:
+    """The phi that landmarks are kept invariant against.
+
+    Where a camera's rotation is estimated it is the camera's, which else would be learnt from
+    nothing.
+    """
+    if camera := state.camera_attitude():
+        return Variables((ATTITUDE, camera[0]), np.concatenate([_identity(3), camera[1]], axis=1))
+    return Variables((ATTITUDE,))
+
+
 def _root(covariance: Array) -> Array:
     try:
         return np.linalg.cholesky(covariance).astype(float, copy=False)
@@ -158,14 +169,11 @@ def _kept_invariant(
 
     The covariance is stored for dp_i, which stands still as the IMU moves. It is rho_i that an
     update leaves alone, so moving a landmark by d takes  dp_i -= [d]x phi.  Without this, the
-    filter would learn the map's heading from nothing. Where a camera's rotation is estimated, phi
-    is the camera's, or the same would happen to that.
+    filter would learn the map's heading from nothing.
 
     That is a change of rank six, so it is added to the two factors of  P - feedback across.
     """
-    layout, phi = prior.layout, Variables((ATTITUDE,))
-    if camera := prior.camera_attitude():
-        phi = Variables((ATTITUDE, camera[0]), np.concatenate([_identity(3), camera[1]], axis=1))
+    layout, phi = prior.layout, invariant_turn(prior)
     turning = np.zeros((len(error), 3))
     turning[layout.landmark_positions] = skew(error[layout.landmark_positions])
     with_phi = (phi.of(covariance, layout) - phi.of(feedback, layout).dot(across)).T

@@ -14,10 +14,10 @@ import numpy as np
 
 from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.unrolled import matrix
-from se23_filter.core.kalman.blocks import ATTITUDE, LANDMARK, POSE, Block, Blocks
+from se23_filter.core.kalman.blocks import LANDMARK, POSE, Block
 from se23_filter.core.kalman.equations import Equations, OwnBlocks
 from se23_filter.core.kalman.state import State
-from se23_filter.core.kalman.update import Correction
+from se23_filter.core.kalman.update import Correction, invariant_turn
 from se23_filter.core.measurements.camera import View
 from se23_filter.core.measurements.point import on_twist
 from se23_filter.core.measurements.stereo import model
@@ -152,11 +152,9 @@ def _carried(state: State, view: View, points: Array) -> Array:
 
 def _not_turned(state: State, blocks: Sequence[Block], steps: Array) -> State:
     """Takes back the  dp -= [step]x phi  with which the update keeps every landmark invariant."""
-    sources: Blocks = (ATTITUDE,)
-    phi = _I
-    if camera := state.camera_attitude():
-        sources, phi = (ATTITUDE, camera[0]), np.hstack([_I, camera[1]])
-    return state.mixed(tuple(blocks), sources, _rows(so3.skew(steps) @ phi))
+    sources, phi = invariant_turn(state)
+    crossing = _rows(so3.skew(steps))
+    return state.mixed(tuple(blocks), sources, crossing if phi is None else crossing @ phi)
 
 
 def _steps(prior: State, view: View, rows: Indices, error: Array) -> Array:
