@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core.acquisition import start, suspects
+from se23_filter.core.acquisition import new_map, start, suspects
 from se23_filter.core.acquisition.consensus import (
     LOOSEST_ATTITUDE,
     Consensus,
@@ -71,7 +71,7 @@ class Supervisor:
         """The state after a frame."""
         if self._hybrid and (detections.mounting.is_camera or detections.rays):
             prior = camera.noting(prior, detections, recent, self._parameters.imu)
-        fusion = self._without_suspects(prior, detections, recent)
+        fusion = self._without_suspects(new_map.allowing_for(prior, detections), detections, recent)
         if fusion.state.cameras:
             fusion = Fusion(state := fusion.state.copy(), fusion.trust)
             state.restraint = restraint(state)
