@@ -1,13 +1,7 @@
 """Odometry as a measurement of the base frame's step since the reading before.
 
-The base's pose at that reading is kept in the state as a landmark would be. With R_m the
-attitude midway, and m the measured shift in those axes:
-
-    m - s m + mu x m - w x e  =  R_m^T (P - P_before)
-    u . w_measured            =  (1 + t) u . w + kappa m_x + beta dt,     w = log(R_before^T R)
-
-s and t are the scale errors of distance and turn, and mu and e the odometry's rotation and offset
-against the base frame. kappa is a pull to one side, and beta the drift of a gyro inside it.
+The base's pose at that reading is kept in the state as a landmark would be. `odometry_step` has
+the equations.
 
 Wheels report no shift along the floor's normal u, which keeps the robot on the floor, ramps
 included. Odometry in three dimensions gives only its shift, since its turn is mostly a gyro's.
@@ -38,6 +32,14 @@ from se23_filter.core.kalman.restraint import restraint
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.kalman.update import update
 from se23_filter.core.measurements.observation import Aid, Fusion
+from se23_filter.core.measurements.odometry_step import (
+    FIRST_SIGMAS,
+    IDLE_WAY,
+    LONGEST_STEP,
+    NOTHING,
+    Move,
+    linearised,
+)
 from se23_filter.core.parameters import Parameters
 from se23_filter.core.status import Counts, Mode
 from se23_filter.core.types import NANOSECOND, Array, Quaternion, vector
@@ -47,15 +49,11 @@ INTERVAL_NS = 100_000_000  # between the readings that are used: their poses sum
 BEFORE = Block(LANDMARK, 6, "odometry")  # the base's position then, and a turn from its attitude
 SCALES = Block("odometry scales", 4)  # s, t, kappa, beta
 MOUNTING = Block("odometry mounting", 6)  # mu, e
-# Skid steering turns far less than its wheels say.
-FIRST_SIGMAS = np.array([0.03, 0.3, 0.02, 0.003, *[0.02] * 3, *[0.03] * 3])
 _SCALE_WALK = np.array([3e-4, 3e-4, 1e-4, 1e-5])  # over a metre: floors and loads change
 
-_LONGEST_STEP = 1.0  # s
-_NOTHING = 1e-6  # m or rad
 _AT_REST = 2e-4  # m and rad: the sigma of a step of nothing
-_LEAST_NOISE = np.array([0.005, 0.003])  # m and rad, after a metre or a radian
-_MOST_NOISE = np.array([0.2, 0.2])
+_LEAST_NOISE = (0.005, 0.003)  # m and rad, after a metre or a radian
+_MOST_NOISE = 0.2
 _LEARNING_RATE = 0.02
 # In squared sigmas. A slip lasts, so after one the odometry has to fit well to be believed again.
 _GATE, _GATE_AFTER_SLIP = 30.0, 12.0
@@ -66,6 +64,7 @@ _CLEAR = 5.0  # sigmas of the gyro
 _UNKNOWN_SPEED = 1.0  # m/s
 
 _ROWS = np.eye(6).reshape(2, 3, 6)
+_AS_BLOCKS = np.r_[6:12, 3:6, :3]  # the model's columns, in the order of POSE and BEFORE
 _KEY = "odometry"
 _I, _AT_A_STAND = np.eye(3), np.zeros(3)
 
@@ -93,7 +92,7 @@ class Step(NamedTuple):
     @property
     def way(self) -> float:
         """What its errors grow with."""
-        return math.hypot(*self.shift) + math.hypot(*self.turn) + 0.05 * self.seconds
+        return math.hypot(*self.shift) + math.hypot(*self.turn) + IDLE_WAY * self.seconds
 
     @property
     def is_at_rest(self) -> bool:
@@ -119,7 +118,7 @@ class Reading(Aid):
             noise = np.array([settings.distance_noise, settings.turn_noise])
             return Fusion(self._noted(prior, noise), np.zeros(0))
         step = step_between(notes.reading, self.pose, (self.stamp_ns - notes.stamp_ns) * NANOSECOND)
-        if not 0 < step.seconds < _LONGEST_STEP or _was_realigned(prior, notes.stamp_ns):
+        if not 0 < step.seconds < LONGEST_STEP or _was_realigned(prior, notes.stamp_ns):
             return Fusion(self._noted(prior, notes.noise), np.zeros(0))
 
         if step.is_at_rest and (fusion := self._without_rest(prior, notes)):
@@ -153,46 +152,34 @@ class Reading(Aid):
             counts["odometry_used" if fusion.trust is None else "odometry_rejected"] += 1
 
     def equations(self, state: State, notes: Notes, step: Step, gyro_noise: float) -> Equations:
-        """Those at the head of this file: a measurement of the shift, and one of the turn.
+        """A measurement of the shift, and one of the turn. A report of rest has no errors.
 
-        Noise in a Jacobian that is also in the residual would bias the scales. So those on s and mu
-        take the step before for m, and that on t takes no turn that could be the gyro's noise.
+        The usual move is the shift of the step before, and no turn that could be the gyro's noise.
         """
         position, attitude = self._base(state)
         before = state.value_of(BEFORE)
         attitude_before = multiply(exp(vector(before[3:])), notes.attitude)
         back, travel = matrix(halfway(attitude_before, attitude)).T, position - before[:3]
         turn = so3.log_quaternion(multiply(conjugate(attitude_before), attitude))
-        swing = back.dot(so3.skew(travel)) / 2
 
-        (scale, turn_scale, pull, drift), mounting = (
-            state.value_of(SCALES),
-            state.value_of(MOUNTING),
+        moves, gyro_sigma = not step.is_at_rest, gyro_noise * math.sqrt(step.seconds)
+        seconds, errors = moves * step.seconds, state.values[state.layout.place((SCALES, MOUNTING))]
+        is_clear = moves and math.hypot(*turn) > _CLEAR * gyro_sigma
+        measured = Move(step.shift, step.turn)
+        usual = Move(notes.velocity * seconds, turn * is_clear)
+        misses, on_poses, on_errors = linearised(
+            measured, usual, step.axes, seconds, back, travel, turn, moves * errors
         )
-        m, axes, gyro_sigma = step.shift, step.axes, gyro_noise * math.sqrt(step.seconds)
-        usual, rows = notes.velocity * step.seconds * (not step.is_at_rest), slice(len(axes))
-        clear_turn = turn * (math.hypot(*turn) > _CLEAR * gyro_sigma and not step.is_at_rest)
-        corrected = m * (1 - scale) + so3.skew(mounting[:3]).dot(m)
-        lever = so3.skew(clear_turn)
-
-        # Columns: attitude, position; the position and attitude before; scales; mounting.
-        residuals, (shifting, turning) = np.zeros((2, 3)), (jacobians := np.zeros((2, 3, 22)))
-        residuals[0] = corrected - lever.dot(mounting[3:]) - back.dot(travel)
-        shifting[:, :3] = swing - back.dot(so3.skew(subtract(position, state.anchor)))
-        shifting[:, 3:6], shifting[:, 6:9], shifting[:, 9:12] = back, -back, swing
-        shifting[:, 12], shifting[:, 16:19], shifting[:, 19:] = usual, so3.skew(usual), lever
-        gain = 1 + turn_scale if len(axes) == 1 else 1.0
-        residuals[1, rows] = axes.dot(step.turn - gain * turn)
-        turning[rows, :3], turning[rows, 9:12] = gain * axes.dot(back), -gain * axes.dot(back)
-        if len(axes) == 1:
-            residuals[1, 0] -= pull * m[0] + drift * step.seconds
-            turning[0, 13:16] = axes[0].dot(clear_turn), usual[0], step.seconds
+        residuals, jacobians, rows = np.zeros(6), np.zeros((6, 22)), slice(len(misses))
+        residuals[rows], jacobians[rows, 12:] = misses, on_errors
+        jacobians[rows, :12] = on_poses.take(_AS_BLOCKS, 1)
+        jacobians[:3, :3] -= back.dot(so3.skew(subtract(position, state.anchor)))
 
         # The turn may be this very gyro's, and must not count as better than it.
         sigmas = np.maximum(notes.noise * math.sqrt(step.way), (0.0, gyro_sigma))
         sigmas = np.full((2, 1), _AT_REST) if step.is_at_rest else sigmas[:, None]
-        variables = Variables((*POSE, BEFORE, SCALES, MOUNTING), jacobians.reshape(6, 22))
-        return Equations(variables, residuals / sigmas, _ROWS / sigmas[:, :, None], 3)
+        variables = Variables((*POSE, BEFORE, SCALES, MOUNTING), jacobians)
+        return Equations(variables, residuals.reshape(2, 3) / sigmas, _ROWS / sigmas[:, :, None], 3)
 
     def _without_rest(self, state: State, notes: Notes) -> Fusion | None:
         """The outcome where a report of rest is not to be used.
@@ -251,9 +238,9 @@ def step_between(first: Pose, second: Pose, seconds: float) -> Step:
     turn = vector(
         so3.log_quaternion(multiply(second.quaternion_xyzw, conjugate(first.quaternion_xyzw)))
     )
-    if math.hypot(*travel, *turn) < _NOTHING:
+    if math.hypot(*travel, *turn) < NOTHING:
         axes = _I
-    elif math.hypot(travel[2], turn[0], turn[1]) < _NOTHING:
+    elif math.hypot(travel[2], turn[0], turn[1]) < NOTHING:
         axes = np.array([rotate(back, (0.0, 0.0, 1.0))])
     else:
         axes = _I[:0]
@@ -269,6 +256,8 @@ def _was_realigned(state: State, since_ns: int) -> bool:
 
 def _learnt(noise: Array, *slopes: float) -> Array:
     """One step up the likelihood, given its slopes in the logarithms of the two sigmas."""
-    steps = np.clip(slopes, -5, 5)
-    learnt: Array = noise * np.exp(_LEARNING_RATE * steps)
-    return np.clip(learnt, np.minimum(noise, _LEAST_NOISE), np.maximum(noise, _MOST_NOISE))
+    learnt = []
+    for sigma, slope, least in zip(noise.tolist(), slopes, _LEAST_NOISE, strict=True):
+        stepped = sigma * math.exp(_LEARNING_RATE * min(max(slope, -5), 5))
+        learnt.append(min(max(stepped, min(sigma, least)), max(sigma, _MOST_NOISE)))
+    return np.array(learnt)

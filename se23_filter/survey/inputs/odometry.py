@@ -8,24 +8,22 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from se23_filter.core import limits
 from se23_filter.core.inputs import Odometry
+from se23_filter.core.measurements.odometry_step import LONGEST_STEP, NOTHING, Move
 from se23_filter.core.types import Array, Mask
 from se23_filter.survey import rotations
 from se23_filter.survey.rotations import inverse, turned
 
-_LONGEST_STEP = 1.0  # s
 _FASTEST = 10.0  # m/s and rad/s: a faster step is a jump, or a restart
-_NOTHING = 1e-6  # m and rad
 _ASIDE = 0.25  # s from an interval to those that give its usual step
 
 
 class Steps(NamedTuple):
     """A row for each interval, in the base's axes midway."""
 
-    shifts: Array
-    turns: Array
+    measured: Move
+    usual: Move  # at the pace shortly before and after, so without its own noise
     normals: Array  # of the floor; zero where the odometry is not planar
     known: Mask
-    usual: Array  # shift and turn at the pace shortly before and after, so without its own noise
 
 
 class OdometryStream:
@@ -37,7 +35,7 @@ class OdometryStream:
         self._attitudes = Slerp(times, attitudes)
         turns = (attitudes[1:] * attitudes[:-1].inv()).as_rotvec()
         sizes = np.abs(np.hstack([np.diff(self._positions, axis=0), turns])).max(axis=1)
-        breaks = (np.diff(times) > _LONGEST_STEP) | (sizes > _FASTEST * np.diff(times))
+        breaks = (np.diff(times) > LONGEST_STEP) | (sizes > _FASTEST * np.diff(times))
         self._stretches = np.r_[0, breaks.cumsum()]
 
     @classmethod
@@ -59,16 +57,17 @@ class OdometryStream:
 
     def steps(self, times: Array) -> Steps:
         asides = times - _ASIDE, times + _ASIDE
-        moves = sum(np.hstack(self._moves(at)[:2]) * self.spans(at)[:, None] for at in asides)
+        moves = sum(np.array(self._moves(at)[0]) * self.spans(at)[:, None] for at in asides)
         counts = np.maximum(np.sum([self.spans(at) for at in asides], axis=0), 1)
-        return Steps(*self._moves(times), self.spans(times), moves / counts[:, None])
+        measured, normals = self._moves(times)
+        return Steps(measured, Move(*moves / counts[:, None]), normals, self.spans(times))
 
-    def _moves(self, times: Array) -> tuple[Array, Array, Array]:
+    def _moves(self, times: Array) -> tuple[Move, Array]:
         inside = np.clip(times, self._times[0], self._times[-1])
         attitudes = self._attitudes(inside).as_matrix()
         travel = np.diff([np.interp(inside, self._times, axis) for axis in self._positions.T]).T
         turns = rotations.log(attitudes[1:] @ inverse(attitudes[:-1]))
         back = inverse(rotations.exp(turns / 2) @ attitudes[:-1])
-        planar = np.abs(np.column_stack([travel[:, 2], turns[:, :2]])).max(axis=1) < _NOTHING
+        planar = np.abs(np.column_stack([travel[:, 2], turns[:, :2]])).max(axis=1) < NOTHING
         normals = back[:, :, 2] * planar[:, None]
-        return turned(back, travel), turned(back, turns), normals
+        return Move(turned(back, travel), turned(back, turns)), normals

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from se23_filter.core.measurements.odometry import FIRST_SIGMAS
+from se23_filter.core.measurements.odometry_step import FIRST_SIGMAS
 from se23_filter.core.types import Array, Indices, Mask
 from se23_filter.survey.inputs.recorded import Recorded
 from se23_filter.survey.inputs.sightings import Sightings
@@ -15,7 +15,7 @@ from se23_filter.survey.problem.corner_weights import corner_weights
 from se23_filter.survey.problem.factors import Views
 from se23_filter.survey.problem.noise import Noise
 from se23_filter.survey.problem.solver import Factors, NormalEquations
-from se23_filter.survey.problem.unknowns import BIASES, Unknowns
+from se23_filter.survey.problem.unknowns import BIASES, ODOMETRY_PADDING, Unknowns
 
 LONGEST_STEP = 0.25  # s between states where no camera gives one
 SHORTEST_STEP = 0.005  # s: images closer than this share a state
@@ -24,7 +24,7 @@ ORIENTATION_SIGMA = 0.1  # rad, of a tag's rotation from one image
 _RATE_WINDOW = 0.04  # s: the noise of single gyro samples would pass for motion
 _LEAST_EDGE_BIAS = 0.05  # px
 _FAINT = 1e-4  # of the IMU's weight: enough to hold what no image measures
-_ODOMETRY_SIGMAS = np.insert(FIRST_SIGMAS, 4, [0, 0])  # padded to blocks of three
+_ODOMETRY_SIGMAS = np.pad(FIRST_SIGMAS, (0, ODOMETRY_PADDING))
 _NEGLIGIBLE = 1.0  # rise in cost
 _HALVINGS = 5
 _POLISHES = 4

@@ -1,4 +1,4 @@
-"""The terms of the survey's cost. The detections' are the filter's own measurement models."""
+"""The terms of the survey's cost. Detections and odometry have the filter's own models."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,8 @@ from se23_filter.core.geometry import square
 from se23_filter.core.geometry.lens import Rays
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.so3 import skew
-from se23_filter.core.measurements import point, tag
+from se23_filter.core.measurements import odometry_step, point, tag
+from se23_filter.core.measurements.odometry_step import IDLE_WAY, Move
 from se23_filter.core.parameters import Imu
 from se23_filter.core.types import Array, Indices, Mask
 from se23_filter.survey import rotations
@@ -16,7 +17,7 @@ from se23_filter.survey.inputs.inertial import Preintegrated
 from se23_filter.survey.inputs.odometry import Steps
 from se23_filter.survey.inputs.sightings import Sightings
 from se23_filter.survey.problem.solver import Factors
-from se23_filter.survey.problem.unknowns import BIASES, MOTION, POSE, Unknowns
+from se23_filter.survey.problem.unknowns import BIASES, MOTION, ODOMETRY_PADDING, POSE, Unknowns
 from se23_filter.survey.rotations import inverse, turned
 
 _SLOWEST_WALK = 1e-6  # a constant bias would make the equations singular
@@ -179,56 +180,34 @@ def inertial(unknowns: Unknowns, measured: Preintegrated) -> Factors:
 def odometry(
     unknowns: Unknowns, steps: Steps, base_in_imu: Pose, noise: Array, errors: Array
 ) -> Factors:
-    """The equations of `core.measurements.odometry`, between each state and the next.
+    """Between each state and the next, linearised at `errors`, a recent `Unknowns.odometry`.
 
-    m - s m + mu x m - w x e  =  R_m^T (P_j - P_i)
-    u . w_measured            =  (1 + t) u . w + kappa m_x + beta dt,     w = log(R_i^T R_j)
-
-    They are linearised at `errors`, a recent value of `Unknowns.odometry`. Noise in a Jacobian
-    or a weight that is also in the residual would bias the scales, so both take the usual step.
+    A weight that shared the residual's noise would bias the scales, so it takes the usual move.
     """
-    states, (m, w, u, known, usual) = unknowns.states, steps
-    gain = np.where(u.any(axis=1), 1 + errors[0, 1], 1.0)[:, None]
+    states, (measured, usual, normals, known) = unknowns.states, steps
     dt, levers = np.diff(states.times), states.attitudes @ base_in_imu.position
     attitudes = states.attitudes @ base_in_imu.rotation
     travel = np.diff(states.positions + levers, axis=0)
     turns = rotations.log(attitudes[1:] @ inverse(attitudes[:-1]))
-    back = inverse(rotations.exp(turns / 2) @ attitudes[:-1])
-    about, swing = (gain * u)[:, None] @ back, back @ skew(travel) / 2
-    none = np.zeros((len(dt), 1, 3))
-    on_poses = np.block(
-        [
-            # phi_i, P_i, phi_j, P_j
-            [swing + back @ skew(levers[:-1]), -back, swing - back @ skew(levers[1:]), back],
-            [-about, none, about, none],
-        ]
+    back, planar = inverse(rotations.exp(turns / 2) @ attitudes[:-1]), normals.any(axis=1)
+    unscaled = Move(usual.shift, usual.turn / (1 + errors[0, 1] * np.c_[planar]))
+    residuals, on_poses, on_errors = odometry_step.linearised(
+        *(measured, unscaled, normals[:, None], dt[:, None]),
+        *(back, travel, turned(back, turns), errors.ravel()[:-ODOMETRY_PADDING]),
     )
-    misses = np.column_stack([m - turned(back, travel), np.sum(u * w, axis=1)])
-    misses[:, 3:] -= turned(about, turns)
-    as_measured = _on_odometry_errors(m, w / gain, 0 * u, dt)  # t is in the gain already
-    on_errors = _on_odometry_errors(usual[:, :3], usual[:, 3:] / gain, u, dt)
-    residuals = (
-        misses - as_measured @ errors.ravel() - on_errors @ (unknowns.odometry - errors).ravel()
-    )
+    on_poses[..., :3] -= on_poses[..., 3:6] @ skew(levers[:-1])
+    on_poses[..., 6:9] -= on_poses[..., 9:] @ skew(levers[1:])
+    on_errors = np.pad(on_errors, [(0, 0), (0, 0), (0, ODOMETRY_PADDING)])
+    residuals -= on_errors @ (unknowns.odometry - errors).ravel()
 
-    own_way, usual_way = (
-        np.linalg.norm(each.reshape(-1, 2, 3), axis=2).sum(axis=1)
-        for each in (np.hstack([m, w]), usual)
-    )
-    way = np.maximum(usual_way, own_way / 2) + 0.05 * dt
+    own_way, usual_way = (np.linalg.norm(each, axis=2).sum(axis=0) for each in (measured, usual))
+    way = np.maximum(usual_way, own_way / 2) + IDLE_WAY * dt
     weights = known[:, None] / np.outer(np.sqrt(way), noise[[0, 0, 0, 1]])
-    weights[:, 3] *= u.any(axis=1)
+    weights[:, 3] *= planar
     own, shared = unknowns.state_blocks[:, POSE], np.tile(unknowns.odometry_blocks, (len(dt), 1))
     jacobians = weights[..., None] * np.dstack([on_poses, on_errors])
     blocks = np.hstack([own[:-1], own[1:], shared])
     return Factors(weights * residuals, blocks, jacobians, np.arange(len(dt)))
-
-
-def _on_odometry_errors(m: Array, w: Array, u: Array, dt: Array) -> Array:
-    jacobians = np.zeros((len(dt), 4, 12))
-    jacobians[:, :3, 0], jacobians[:, :3, 6:9], jacobians[:, :3, 9:] = m, skew(m), skew(w)
-    jacobians[:, 3, 1:4] = np.column_stack([np.sum(u * w, axis=1), m[:, 0], dt])
-    return jacobians
 
 
 def bias_walks(unknowns: Unknowns, imu: Imu) -> Factors:

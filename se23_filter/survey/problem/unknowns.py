@@ -11,6 +11,7 @@ from se23_filter.survey.inputs.inertial import ImuStream
 from se23_filter.survey.rotations import inverse
 
 POSE, MOTION, BIASES = slice(0, 2), slice(0, 3), slice(3, 5)  # of a state's blocks
+ODOMETRY_PADDING = 2  # zeros after its ten errors, to fill four blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Unknowns:
     landmark_positions: Array
     cameras: Array  # (n, 3, 3)
     gravity: Array
-    odometry: Array  # (4, 3): s, t and kappa; beta, padded; mu; e. See `factors.odometry`.
+    odometry: Array  # (4, 3): the errors of `odometry_step`, padded
 
     @property
     def state_blocks(self) -> Indices:
