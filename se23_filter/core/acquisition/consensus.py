@@ -110,7 +110,7 @@ def _fit(sighting: Sighting, members: Mask) -> Consensus | None:
     for _ in range(_REFITS):
         if not members[:count].any():
             return None
-        fitted = _least_squares(sighting, members)
+        fitted = least_squares(sighting, members)
         if fitted is None:
             return None
         motion, covariance, squares = fitted
@@ -125,8 +125,11 @@ def _fit(sighting: Sighting, members: Mask) -> Consensus | None:
     return None
 
 
-def _least_squares(sighting: Sighting, members: Mask) -> tuple[Motion, Array, Array] | None:
-    """The closed-form alignment, refined for each measurement's own noise by Gauss-Newton."""
+def least_squares(sighting: Sighting, members: Mask) -> tuple[Motion, Array, Array] | None:
+    """The closed-form alignment, refined for each measurement's own noise by Gauss-Newton.
+
+    Gives the pose, its covariance, and every measurement's squared residual in sigmas.
+    """
     sums = aggregate(sighting, confidences(sighting, members, "spread"), (NO_ROTATION, ZERO, ZERO))
     x, y, z, w = sums.attitude_spectrum()[1][:, -1].tolist()
     seen_centroid = rotate((x, y, z, w), vector(sums.centroid - sums.position_error))

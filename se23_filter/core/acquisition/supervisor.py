@@ -8,12 +8,12 @@ The observer acquires. The Kalman update tracks in `hybrid`; the observer goes o
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core.acquisition import new_map, start, suspects
+from se23_filter.core.acquisition import disputes, new_map, start, suspects
 from se23_filter.core.acquisition.consensus import (
     LOOSEST_ATTITUDE,
     Consensus,
@@ -49,6 +49,7 @@ FASTEST = 100.0  # m/s
 RELAPSE_NS = 5_000_000_000  # lost again this soon, the calibration itself is suspect
 
 Recent = Sequence[Sample]
+Route = Callable[[State, Detections, Recent], Fusion]
 
 
 class Supervisor:
@@ -62,6 +63,8 @@ class Supervisor:
 
     def begin(self, stamp_ns: int, detections: Detections, recent: Recent) -> State | None:
         """The state where a first frame puts it, if that fixes a pose."""
+        if ruling := disputes.ruling(None, detections):
+            detections = suspects.only(detections, ruling.kept)
         if not (consensus := _consensus(None, detections)):
             return None
         state = start.at_frame(stamp_ns, consensus, recent, self._parameters)
@@ -71,23 +74,31 @@ class Supervisor:
         """The state after a frame."""
         if self._hybrid and (detections.mounting.is_camera or detections.rays):
             prior = camera.noting(prior, detections, recent, self._parameters.imu)
-        fusion = self._without_suspects(new_map.allowing_for(prior, detections), detections, recent)
+        fusion = self._without_losers(new_map.allowing_for(prior, detections), detections, recent)
         if fusion.state.cameras:
             fusion = Fusion(state := fusion.state.copy(), fusion.trust)
             state.restraint = restraint(state)
         return fusion
 
+    def _without_losers(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
+        """Of tags that contradict each other at the start, only one side is used."""
+        if not (ruling := disputes.ruling(prior, detections)):
+            return self._without_suspects(prior, detections, recent)
+        route = self._change_sides if ruling.overturns else self._without_suspects
+        state, trust = _with_only(ruling.kept, route, prior, detections, recent)
+        return Fusion(disputes.noted(state, ruling.disputes), trust)
+
+    def _change_sides(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
+        if prior.evidence.given or not (consensus := _consensus(prior, detections)):
+            return self._without_suspects(prior, detections, recent)
+        fusion = self._reacquire(prior, detections, consensus, recent)
+        ledger = suspects.Ledger(detections.map)
+        return Fusion(suspects.noted(ledger, fusion.state, fusion, detections.rows), fusion.trust)
+
     def _without_suspects(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
         """Landmarks that are not where the map says count as rejected, and change nothing."""
-        (ledger, kept), count = suspects.reviewed(prior, detections), len(detections.rows)
-        if len(kept) == count:
-            fusion = self._route(prior, detections, recent)
-        else:
-            state, trust = prior, np.zeros(count)
-            if kept:
-                state, weights = self._route(prior, suspects.only(detections, kept), recent)
-                trust[kept] = 1.0 if weights is None else weights
-            fusion = Fusion(state, trust)
+        ledger, kept = suspects.reviewed(prior, detections)
+        fusion = _with_only(kept, self._route, prior, detections, recent)
         return Fusion(suspects.noted(ledger, prior, fusion, detections.rows), fusion.trust)
 
     def _route(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
@@ -220,6 +231,19 @@ class Supervisor:
         shift = np.linalg.norm(sighting.landmarks - seen, axis=1).max()
         speed = self._parameters.initial.velocity_sigma
         return _lost(state.widened({ATTITUDE: LOOSEST_ATTITUDE, POSITION: shift, VELOCITY: speed}))
+
+
+def _with_only(
+    kept: list[int], route: Route, prior: State, detections: Detections, recent: Recent
+) -> Fusion:
+    """Fuses these of a frame's detections. The others get a weight of zero."""
+    if len(kept) == len(detections.rows):
+        return route(prior, detections, recent)
+    state, trust = prior, np.zeros(len(detections.rows))
+    if kept:
+        state, weights = route(prior, suspects.only(detections, kept), recent)
+        trust[kept] = 1.0 if weights is None else weights
+    return Fusion(state, trust)
 
 
 def _handed_over(state: State, detections: Detections, trust: Array) -> State:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from se23_filter.core.acquisition.odd_tag import fits_when_scaled
 from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.pose import IDENTITY, Pose
 from se23_filter.core.measurements.detections import Detections
@@ -56,6 +57,9 @@ class View:
         i, j = np.nonzero(rows[:, None] < rows)
         distances = np.linalg.norm(mapped[j] - mapped[i], axis=1)
         telling = distances**2 > _LEAST_SIGMAS**2 * (variances[i] + variances[j])
+        first = self.frames[0][0]
+        if len(first.map) == len(first.rows) == 2 and all(first.kinds):  # no third can outvote one
+            telling &= fits_when_scaled(first.sighting)
         i, j = i[telling], j[telling]
         return Pairs(
             np.column_stack([rows[i], rows[j]]),

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from se23_filter.core.acquisition.disputes import losers_of
 from se23_filter.core.acquisition.suspects import ledger_of
 from se23_filter.core.diagnosis.pairs import quarter_turns
 from se23_filter.core.diagnosis.window import Window, listing
@@ -18,6 +19,7 @@ _VIEWS = 40
 _FEWEST_VOTES = 4
 _NEARLY_ALL = 0.8
 _FEWEST_FRAMES = 15
+_LONG_DISPUTE = 40  # frames
 _SAME_PLACE = 0.04  # of the range
 _TELLING_PERSPECTIVE = 0.5  # px, between the corners of a tag's two poses
 _LEAST_AMBIGUITY = 0.3  # m
@@ -82,6 +84,7 @@ def misplaced(window: Window) -> Iterator[Finding]:
         return
     aside = {row: each.offset for row, each in ledger.suspects.items() if each.is_set_aside}
     if not aside:
+        yield from _disputed(window)
         return
     ids, faults = ledger.map.ids, []
     for row, offset in aside.items():
@@ -97,6 +100,24 @@ def misplaced(window: Window) -> Iterator[Finding]:
         f"Landmarks that are not where the map says were set aside: {listing(faults)}.",
         advice,
     )
+
+
+def _disputed(window: Window) -> Iterator[Finding]:
+    """Two tags that keep contradicting each other, with no third to decide between them."""
+    frames = [each.detections for each in window.arrivals if each.detections][-_LONG_DISPUTE:]
+    if not window.state or len(frames) < _LONG_DISPUTE:
+        return
+    last = frames[-1]
+    losers = losers_of(window.state, last.map)
+    if len(last.rows) == 2 and all({*each.rows} == {*last.rows} for each in frames):
+        for row in losers.keys() & last.rows:
+            yield Finding(
+                "misplaced",
+                f"Tags {listing(last.ids)} contradict each other by {losers[row]:.2f} m. Tag "
+                f"{last.map.ids[row]} is not used, so if the other is the misplaced one, the pose "
+                "is off by that much.",
+                "Measure both again, check their ids and sizes, and correct the map.",
+            )
 
 
 def ambiguous(window: Window) -> Iterator[Finding]:

@@ -259,6 +259,40 @@ def test_fault_31_a_misplaced_tag_is_named_and_set_aside(row, shift):
     assert "scale" not in found
 
 
+@pytest.mark.parametrize(
+    ("tags", "start", "row", "shift"),
+    [
+        (EIGHT, 0.0, 2, (0.69, 0, 0)),  # seen alone, then with one neighbour, then with two
+        (EIGHT, 0.0, 2, (0, -0.69, 0)),
+        (EIGHT, 1.6, 3, (0, 0, 0.69)),  # outvoted, and then seen with one other
+        (ROOM, 3.2, 5, (0, -0.69, 0)),  # a turned pose fits it and two others
+    ],
+)
+def test_fault_31_a_start_on_a_misplaced_tag_is_off_by_no_more_than_it(tags, start, row, shift):
+    lap = paths.ellipse()
+    recording = robot(7, lambda seconds: lap(seconds + start), tags)
+
+    def off(recording):
+        log = run_navigator(recording, Parameters().updated(RIG))
+        return errors(log.states, recording.truth).norms()["position"]
+
+    # A first frame with two flipped tags cannot be judged; the next one corrects it.
+    distances = off(moved(recording, row, shift))[10:]
+    assert distances.max() < 0.69 + off(recording).max()
+    assert distances[-1] < 0.1
+
+
+def test_fault_31_two_tags_that_contradict_each_other_are_both_named():
+    tags = LandmarkMap([0, 1], [[3, -1, 0.5], [3, 1, 1]], [facing(180)] * 2, [0.16] * 2)
+    found, distances = run(moved(robot(5, paths.parked(), tags), 1, (0, 0, 0.69)))
+    assert number(found["misplaced"], "Tags 0, 1 contradict each other by") == pytest.approx(
+        0.69, abs=0.1
+    )
+    assert min(distances.mean(), abs(distances.mean() - 0.69)) < 0.05
+    assert "scale" not in found
+    assert "scale" in run(resized(robot(5, paths.parked(), tags), 1.18))[0]
+
+
 def test_fault_31_swapped_tags_are_named_and_teach_no_calibration():
     recording = swapped(robot(32, tags=EIGHT, wheels=SimulatedWheels()), 6)
     log = run_navigator(recording, Parameters().updated(RIG))
