@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
     """Each method gives the evidence after one more event."""
 
     mode: Mode
-    since_ns: int  # when that mode began
+    since_ns: int  # when that mode began, or the map last moved
     used_ns: int  # when a landmark was last used
     interval: float = 0.0  # s, that this last use stood for
     agreements: int = 0  # frames in a row that agreed with the estimate

@@ -35,7 +35,12 @@ def allowing_for(state: State, detections: Detections) -> State:
             for sign in (1, -1)
         )
     )
-    turn = min(np.nanmax([swings.max(), *spins]), _LARGEST_TURN)
+    turn = np.nanmax([swings.max(), *spins])
     reach = np.linalg.norm(places - state.motion[1], axis=1).max()
     shift = np.linalg.norm(moves, axis=1).max() + turn * reach
-    return state.widened({ATTITUDE: turn, POSITION: shift})
+    if not shift or turn > _LARGEST_TURN:
+        return state
+    state = state.widened({ATTITUDE: turn, POSITION: shift})
+    # Stereo points and the odometry's last pose stay behind, as they do after an acquisition.
+    state.evidence = state.evidence._replace(since_ns=state.stamp_ns)
+    return state

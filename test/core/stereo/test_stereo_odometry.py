@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from se23_filter import InputError, Mode, Navigator, Parameters, Pose, Tracks, Transform
 from se23_filter.core.geometry.unrolled import exp
@@ -120,15 +121,18 @@ def test_features_carry_a_maps_pose_between_tags():
     assert not codes(log)
 
 
-def test_points_are_not_left_behind_when_the_map_moves():
-    shift = np.array([0.0, 0.8, 0.0])
+@pytest.mark.parametrize(("yaw", "reacquisitions"), [(0.0, 0), (1.0, 1)])
+def test_points_are_not_left_behind_when_the_map_moves(yaw, reacquisitions):
+    turn, shift = Rotation.from_euler("z", yaw), np.array([0.0, 0.8, 0.0])
     recording = flight(7, tags=SimulatedCamera(blackouts=((4, 7),), on_tf=FORWARD))
-    moved = type(HALL)(HALL.ids, HALL.positions + shift, HALL.quaternions_xyzw, HALL.sizes)
+    quaternions = (turn * Rotation.from_quat(HALL.quaternions_xyzw)).as_quat()
+    positions = HALL.positions @ turn.as_matrix().T + shift
+    moved = type(HALL)(HALL.ids, positions, quaternions, HALL.sizes)
     events = sorted([*recording.events(), (START_NS + 2 * 10**9, moved)], key=lambda e: e[0])
     log = run(replace(recording, events=events.__iter__))
-    assert log.status.counts["reacquisitions"] == 1
+    assert log.status.counts["reacquisitions"] == reacquisitions
     assert log.status.counts["features_rejected"] < 10
-    truth = replace(recording.truth, positions=recording.truth.positions + shift)
+    truth = replace(recording.truth, positions=turn.apply(recording.truth.positions) + shift)
     assert last_errors(log, truth)["position"] < 0.08
 
 
