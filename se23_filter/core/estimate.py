@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from se23_filter.core.acquisition.mirror import mirror_of
 from se23_filter.core.calibration import CameraCalibration
 from se23_filter.core.geometry.pose import Pose
 from se23_filter.core.geometry.so3 import skew
@@ -196,6 +197,8 @@ class Estimate:
             if state.restraint:
                 step = state.restraint.error[: INERTIAL.size]
                 self._covariance = self._covariance + np.outer(step, step)
+            if mirror := mirror_of(state):
+                self._covariance = self._covariance + mirror.covariance
         return self._covariance
 
     def _projected(self, block: Array, jacobian: Array) -> Array:

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from se23_filter.core.acquisition import disputes, new_map, start, suspects
+from se23_filter.core.acquisition import disputes, mirror, new_map, start, suspects
 from se23_filter.core.acquisition.consensus import (
     LOOSEST_ATTITUDE,
     Consensus,
@@ -60,6 +60,7 @@ class Supervisor:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters
         self._hybrid = parameters.estimator == "hybrid"
+        self._level_map = parameters.gravity.level_map
 
     def begin(self, stamp_ns: int, detections: Detections, recent: Recent) -> State | None:
         """The state where a first frame puts it, if that fixes a pose."""
@@ -75,10 +76,11 @@ class Supervisor:
         if self._hybrid and (detections.mounting.is_camera or detections.rays):
             prior = camera.noting(prior, detections, recent, self._parameters.imu)
         fusion = self._without_losers(new_map.allowing_for(prior, detections), detections, recent)
-        if fusion.state.cameras:
-            fusion = Fusion(state := fusion.state.copy(), fusion.trust)
+        state = mirror.noting(fusion.state, detections, level_map=self._level_map)
+        if state.cameras:
+            state = state.copy()
             state.restraint = restraint(state)
-        return fusion
+        return Fusion(state, fusion.trust)
 
     def _without_losers(self, prior: State, detections: Detections, recent: Recent) -> Fusion:
         """Of tags that contradict each other at the start, only one side is used."""
@@ -133,8 +135,8 @@ class Supervisor:
             and (agreed := _orientations_agree(detections, verdict)) is not None
         ):
             evidence = evidence.credited(agreed=agreed)
-            if evidence.tag_credit < LEAST_TAG_CREDIT and (mirror := _consensus(prior, detections)):
-                return self._reacquire(prior, detections, mirror, recent)
+            if evidence.tag_credit < LEAST_TAG_CREDIT and (other := _consensus(prior, detections)):
+                return self._reacquire(prior, detections, other, recent)
         if trust is not None:
             if evidence.is_out_of_patience(now_ns) and (doubtful or not trust.any()):
                 return Fusion(self._opened_up(prior, detections), np.zeros_like(trust))

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from se23_filter.core.acquisition.disputes import losers_of
+from se23_filter.core.acquisition.mirror import mirror_of
 from se23_filter.core.acquisition.suspects import ledger_of
 from se23_filter.core.diagnosis.pairs import quarter_turns
 from se23_filter.core.diagnosis.window import Window, listing
 from se23_filter.core.geometry import so3
-from se23_filter.core.measurements.tag import NOMINAL_FOCAL_LENGTH
 from se23_filter.core.status import Finding, Mode
-from se23_filter.core.types import Array, median
+from se23_filter.core.types import median
 
 _VIEWS = 40
 _FEWEST_VOTES = 4
@@ -21,8 +21,6 @@ _NEARLY_ALL = 0.8
 _FEWEST_FRAMES = 15
 _LONG_DISPUTE = 40  # frames
 _SAME_PLACE = 0.04  # of the range
-_TELLING_PERSPECTIVE = 0.5  # px, between the corners of a tag's two poses
-_LEAST_AMBIGUITY = 0.3  # m
 
 
 def turned(window: Window) -> Iterator[Finding]:
@@ -122,30 +120,23 @@ def _disputed(window: Window) -> Iterator[Finding]:
 
 def ambiguous(window: Window) -> Iterator[Finding]:
     """A small, flat tag has two poses with nearly one image. Only motion or more tags decide."""
-    estimate, state = window.estimate, window.state
-    ledger = state and ledger_of(state)
+    mirror = window.state and mirror_of(window.state)
     frames = [arrival.detections for arrival in window.arrivals if arrival.detections]
-    if not (estimate and ledger and len(ledger.witnesses) == 1 and len(frames) >= _FEWEST_FRAMES):
+    if not mirror or len(frames) < _FEWEST_FRAMES:
         return
     last = frames[-1]
-    if not all(each.rows == last.rows[:1] and each.kinds[0] for each in frames):
+    if not all(each.rows == last.rows[:1] for each in frames):
         return
-    poses = [each.poses for each in frames[:: len(frames) // _FEWEST_FRAMES]]
-    points = np.concatenate([each.points for each in poses])
-    quaternions = [each.quaternions_xyzw[0] for each in poses if each.quaternions_xyzw is not None]
+    points = np.concatenate(
+        [each.poses.points for each in frames[:: len(frames) // _FEWEST_FRAMES]]
+    )
     distance = median(np.linalg.norm(points, axis=1))
     earlier, later = (half.mean(axis=0) for half in np.array_split(points, 2))
-    if math.dist(earlier, later) > _SAME_PLACE * distance:
-        return
-    normals: Array = so3.from_quaternion(np.array(quaternions))[:, :, 2]
-    sine = median(np.linalg.norm(np.cross(normals, points), axis=1)) / distance
-    perspective = NOMINAL_FOCAL_LENGTH * (last.sizes[0] / distance) ** 2 * sine
-    apart = 2 * distance * sine
-    if perspective < _TELLING_PERSPECTIVE and apart > _LEAST_AMBIGUITY:
+    if math.dist(earlier, later) < _SAME_PLACE * distance:
         yield Finding(
             "ambiguous_pose",
             f"The pose is ambiguous. It rests on tag {last.ids[0]} alone, {distance:.1f} m away, "
-            f"whose image fits two positions about {apart:.1f} m apart. The covariance does not "
-            "cover the other one.",
+            f"whose image fits two positions about {math.hypot(*mirror.shift):.1f} m apart. The "
+            "covariance is widened to cover both.",
             "Bring a second tag into view, move closer or sideways, or use a larger tag.",
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks import robots
 from se23_filter import Frame, LandmarkMap, Parameters, Pose
 from se23_filter.core.geometry import so3
 from se23_filter.core.inputs import ImuSample, Odometry
@@ -120,9 +121,9 @@ def backwards(reading):
     return reading._replace(pose=Pose(tuple(-np.array(reading.pose[0])), reading.pose[1]))
 
 
-def far_tag(seed):
-    tags = LandmarkMap([0], [[5.2, 0, 0.4]], [facing(170)], [0.16])
-    return robot(4, paths.parked(), tags, seed=seed, corner_noise=0.5)
+def far_tag(seed, output="poses", height=0.4):
+    tags = LandmarkMap([0], [[5.2, 0, height]], [facing(170)], [0.16])
+    return robot(4, paths.parked(), tags, seed=seed, corner_noise=0.5, output=output)
 
 
 def facing(degrees):
@@ -245,9 +246,25 @@ def test_the_advised_map_sigmas_lower_the_error(view):
     assert after.mean() < 0.8 * before.mean()
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
-def test_fault_30_a_far_tag_seen_nearly_head_on_is_ambiguous(seed):
-    assert "ambiguous_pose" in run(far_tag(seed))[0]
+@pytest.mark.parametrize(
+    ("seed", "output", "height"),
+    [(1, "poses", 0.4), (5, "poses", 0.4), (6, "corners", 0.4), (5, "corners", 1.3)],
+    ids=["right", "mirrored", "mirrored corners", "mirrored and tilted"],
+)
+def test_fault_30_a_far_tag_is_ambiguous_and_the_covariance_covers_it(seed, output, height):
+    result = robots.run(far_tag(seed, output, height), RIG, since=2)
+    assert result.log.findings[0][1].code == "ambiguous_pose"
+    assert result.nees(3) < 3
+
+
+@pytest.mark.parametrize("places", [[(1.5, 0)], [(5.2, 0), (5.2, 1.5)]], ids=["near", "two"])
+def test_a_pose_that_is_not_ambiguous_keeps_its_small_covariance(places):
+    count = len(places)
+    positions = [(*place, 0.4) for place in places]
+    tags = LandmarkMap(range(count), positions, [facing(170)] * count, [0.16] * count)
+    log = robots.run(robot(4, paths.parked(), tags), RIG).log
+    assert not log.findings
+    assert log.covariances.poses[-1, :3, :3].trace() < 0.3**2
 
 
 @pytest.mark.parametrize(("row", "shift"), [(1, (0, 0.69, 0)), (6, (0.69, 0, 0))])
