@@ -111,6 +111,7 @@ class Session:
         return estimate
 
     def _begin(self, sample: Sample) -> Timeline:
+        self._monitor.first_sample = sample
         parameters, pose, state = self._rig.parameters, self._first_pose, None
         if pose is None and parameters.initial.mode == "given":
             pose = Pose.checked(parameters.initial.position, parameters.initial.quaternion_xyzw)

@@ -8,21 +8,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from se23_filter.core.acquisition.consensus import find_consensus
-from se23_filter.core.geometry import so3
-from se23_filter.core.geometry.unrolled import conjugate, multiply
+from se23_filter.core.acquisition.turning import misfit, turning
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.measurements.camera_blocks import blocks_of
 from se23_filter.core.measurements.detections import Detections
-from se23_filter.core.types import NANOSECOND, Array, squared_lengths
+from se23_filter.core.types import Array
 
 _INTERVAL_NS = 500_000_000
 _MOST_SEARCHES = 40  # for one camera
 _FAR = 0.04  # s: the filter finds its own way from nearer than this
 _UNSETTLED = 0.003  # s, of sigma
 _REACH, _STEP = 4.0, 0.005  # sigmas of the given offset, and seconds
-_FEWEST_PAIRS = 8
-_LONGEST_PAIR = 0.3  # s
 _CLEAR = 3.0  # how much worse a wrong offset must fit
 
 
@@ -51,8 +47,9 @@ class OffsetSearch:
         count = self._searches.get(seen.frame_id, (0, 0))[0] + 1
         reach = _REACH * seen.mounting.time_offset_sigma
         offsets = np.arange(-reach, reach + _STEP / 2, _STEP)
-        misfits, found = _misfits(frames, samples, offsets), None
-        if misfits is not None:
+        found = None
+        if rates := turning(frames[::-2][::-1], samples, offsets, state):
+            misfits = misfit(*rates)
             best = int(misfits.argmin())
             far = np.abs(offsets - offsets[best]) > _FAR
             if (
@@ -66,32 +63,3 @@ class OffsetSearch:
             count, found = _MOST_SEARCHES, None
         self._searches[seen.frame_id] = count, state.stamp_ns
         return found
-
-
-def _misfits(
-    frames: Sequence[Detections], samples: Sequence[Sample], offsets: Array
-) -> Array | None:
-    """For each offset, how the turns between frames differ from the gyro's, a bias apart."""
-    origin_ns, mounting = samples[-1].stamp_ns, frames[-1].mounting.pose
-    times = np.array([sample.stamp_ns - origin_ns for sample in samples]) * NANOSECOND
-    stamps, attitudes = [], []
-    for each in frames[::-2][::-1]:
-        when = (each.stamp_ns - origin_ns) * NANOSECOND
-        covered = times[0] <= when + offsets[0] and when + offsets[-1] <= 0
-        if covered and (consensus := find_consensus(each.sighting.mounted(mounting))):
-            stamps.append(when)
-            attitudes.append(consensus.motion[0])
-    spans = np.diff(stamps)
-    pairs = np.flatnonzero((spans > 0) & (spans < _LONGEST_PAIR))
-    if len(pairs) < _FEWEST_PAIRS:
-        return None
-    turns = so3.log_quaternion([multiply(conjugate(attitudes[i]), attitudes[i + 1]) for i in pairs])
-
-    rates = np.array([sample.gyro for sample in samples])
-    angles = np.cumsum(rates * np.diff(times, prepend=times[0])[:, None], axis=0)
-    turned = np.stack([np.interp(np.add.outer(offsets, stamps), times, a) for a in angles.T], -1)
-    misses = (np.diff(turned, axis=1)[:, pairs] - turns) / spans[pairs, None]
-    # Without the worst quarter, since a flipped tag or a wrong id spoils a few pairs.
-    squares = squared_lengths(misses - misses.mean(axis=1, keepdims=True))
-    misfits: Array = np.sort(squares, axis=1)[:, : 3 * len(pairs) // 4].mean(axis=1)
-    return misfits

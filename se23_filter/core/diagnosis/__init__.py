@@ -5,6 +5,8 @@ from collections.abc import Collection
 from se23_filter.core.diagnosis import (
     aids,
     calibration,
+    disagreement,
+    frozen,
     inertial,
     inexact_map,
     learning,
@@ -30,14 +32,18 @@ def diagnose(
 
 def _with_a_known_map(window: Window) -> list[Finding]:
     """Causes first; the symptoms that they would explain are given only where there is none."""
+    if hung := list(frozen.causes(window)):
+        return hung
     turned, views = list(tags.turned(window)), window.monitor.pair_views
     causes = [*inertial.causes(window, tags_are_sound=not turned), *turned]
     if not (causes and views.leans_on_imu):
         causes += views.judged(scale.causes)
     causes += [*visual.causes(window), *timing.causes(window)]
+    causes = causes or list(disagreement.causes(window))
     # Each of the faults so far makes sound landmarks seem out of place.
-    causes = causes or list(tags.misplaced(window))
-    if not causes and window.parameters.estimator == "hybrid":
+    causes = causes or list(tags.misplaced(window)) or list(disagreement.jitter(window))
+    is_pose_sound = window.parameters.estimator == "hybrid" and not disagreement.is_lasting(window)
+    if not causes and is_pose_sound:
         causes += inexact_map.causes(window)
     symptoms = [] if causes else _symptoms(window)
     remarks = [*aids.late_odometry(window), *timing.remarks(window), *visual.remarks(window)]
@@ -50,5 +56,6 @@ def _symptoms(window: Window) -> list[Finding]:
         *aids.rejected_odometry(window),
         *inertial.symptoms(window),
         *calibration.remarks(window),
+        *disagreement.symptoms(window),
         *visual.symptoms(window),
     ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from se23_filter.core.diagnosis.window import Window
+from se23_filter.core.diagnosis.window import Window, camera_named
 from se23_filter.core.measurements.camera_blocks import blocks_of
 from se23_filter.core.status import Finding
 
@@ -11,6 +11,7 @@ _SIGMAS = 4.0  # of the prior
 _LEAST_SHIFT = 0.03  # m
 _LEAST_TURN = 0.02  # rad
 _LARGE_OFFSET = 0.04  # s: smaller ones are usual, and are simply part of the calibration
+_OUT_OF_REACH = 3.3  # sigmas of the prior; the estimate is kept within four
 _KNOWN_OFFSET = 0.005  # s, of sigma
 
 
@@ -21,7 +22,7 @@ def remarks(window: Window) -> Iterator[Finding]:
         return
     for name, learnt in window.estimate.calibration.items():
         given, blocks = state.cameras[name].mounting, blocks_of(name)
-        whose = f"The camera '{name}'" if name else "The camera"
+        whose = camera_named(name)
         turn, shift, offset = (math.hypot(*state.value_of(block)) for block in blocks)
         if turn > max(_LEAST_TURN, _SIGMAS * max(given.attitude_sigmas)) or shift > max(
             _LEAST_SHIFT, _SIGMAS * max(given.position_sigmas)
@@ -33,7 +34,15 @@ def remarks(window: Window) -> Iterator[Finding]:
                 "Measure the camera's and the IMU's mountings again. If they are right, check "
                 "the intrinsics, the tag size and the map.",
             )
-        if offset > _LARGE_OFFSET and learnt.time_offset_sigma < _KNOWN_OFFSET:
+        is_known = learnt.time_offset_sigma < _KNOWN_OFFSET and not window.distrusts_gyro
+        if not is_known and offset > _OUT_OF_REACH * given.time_offset_sigma > 0:
+            yield Finding(
+                "time_offset",
+                f"{whose} seems to have a time offset of {1e3 * learnt.time_offset:.0f} ms or "
+                "more, which is past what the filter can learn. A wrong gyro scale looks the same.",
+                f"Set camera.time_offset to {learnt.time_offset:.3f}, and check again.",
+            )
+        elif offset > _LARGE_OFFSET and is_known:
             yield Finding(
                 "time_offset",
                 f"{whose} has a time offset of {1e3 * learnt.time_offset:.0f} ms against the IMU, "

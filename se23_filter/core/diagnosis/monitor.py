@@ -22,6 +22,7 @@ from se23_filter.core.types import NANOSECOND, Array, LandmarkId, Vector
 WINDOW_NS = 5_000_000_000
 LONG_WINDOW_NS = 30_000_000_000  # for what happens only now and then
 _VIEW_INTERVAL_NS = 500_000_000  # so that their errors are independent
+_SPACING_NS = 180_000_000  # between frames, so that their turn stands out from their noise
 _LONGEST_HANDOVER_NS = 500_000_000
 
 
@@ -61,6 +62,9 @@ class Monitor:
         self._dropped: deque[tuple[int, Counter[str], Frame]] = deque(maxlen=60)
         self._aids: deque[tuple[Aid, Array | None]] = deque(maxlen=200)
         self._views: deque[Fused] = deque(maxlen=30)
+        self._spaced: deque[Detections] = deque(maxlen=120)
+        self.first_sample: Sample | None = None
+        self.first_detections: Detections | None = None
         self.pair_views = Views()
         self.half_count = 0
         self._halves: deque[tuple[int, bool, bool]] = deque(maxlen=100)  # time, gyro, accel
@@ -119,6 +123,7 @@ class Monitor:
             self.acquiring_since_ns = None
         elif self.acquiring_since_ns is None or not used:
             self.acquiring_since_ns = after.stamp_ns
+        self._note_spaced(detections)
         if before is None:
             return
         if self.acquiring_since_ns is None and detections.map_sigmas is None:
@@ -134,6 +139,15 @@ class Monitor:
 
     def note_aid(self, aid: Aid, fusion: Fusion) -> None:
         self._aids.append((aid, fusion.trust))
+
+    def _note_spaced(self, detections: Detections) -> None:
+        self.first_detections = self.first_detections or detections
+        for earlier in reversed(self._spaced):
+            if earlier.frame_id == detections.frame_id:
+                if detections.stamp_ns - earlier.stamp_ns < _SPACING_NS:
+                    return
+                break
+        self._spaced.append(detections)
 
     def _note_view(self, detections: Detections, state: State) -> None:
         views = self._views
@@ -177,6 +191,14 @@ class Monitor:
     def recent_arrivals(self) -> list[Arrival]:
         since_ns = self.now_ns - WINDOW_NS
         return [arrival for arrival in self._arrivals if arrival.now_ns >= since_ns]
+
+    def spaced_frames(self) -> dict[str, list[Detections]]:
+        """About five a second of each sensor's recent frames, in order."""
+        frames: dict[str, list[Detections]] = {}
+        for each in self._spaced:
+            if self._is_recent(each.stamp_ns):
+                frames.setdefault(each.frame_id, []).append(each)
+        return frames
 
     def recent_gaps(self) -> list[float]:
         return [seconds for end_ns, seconds in self._gaps if self._is_recent(end_ns)]

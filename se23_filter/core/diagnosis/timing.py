@@ -74,7 +74,8 @@ def _lag(window: Window, arrivals: list[Arrival]) -> Iterator[Finding]:
             "delay",
             f"Detections are dropped, because they arrive {lag:.2f} s late and the filter keeps "
             f"only {history:g} s of history.",
-            f"Set history to {longer_history(lag)}, or speed the detector up.",
+            f"Set history to {longer_history(lag)}, or speed the detector up. If it is not that "
+            "slow, the camera's clock is behind the IMU's: set camera.time_offset.",
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from se23_filter.core.acquisition.consensus import find_consensus
 from se23_filter.core.diagnosis.monitor import Arrival, Monitor
 from se23_filter.core.estimate import Estimate
+from se23_filter.core.kalman.noise_learning import GREATEST_FACTOR
 from se23_filter.core.kalman.state import State
 from se23_filter.core.landmarks import LandmarkMap
 from se23_filter.core.measurements.sighting import Sighting
@@ -20,6 +21,7 @@ from se23_filter.core.types import NANOSECOND, Array, Quaternion
 
 _USUAL_GYRO_BIAS = 0.3  # rad/s
 _USUAL_ACCEL_BIAS = 1.0  # m/s^2
+_DISTRUST = 0.85 * GREATEST_FACTOR
 _SETTLING_NS = 10_000_000_000
 _MOST_LISTED = 8
 _FRAMES = 8
@@ -36,6 +38,11 @@ def listing(items: Collection[object]) -> str:
     """The first few, for a message."""
     names = ", ".join(f"{item!s:.80}" for item in sorted(items, key=str)[:_MOST_LISTED])
     return f"{names}, ..." if len(items) > _MOST_LISTED else names
+
+
+def camera_named(frame_id: str) -> str:
+    """The subject of a message."""
+    return f"The camera '{frame_id}'" if frame_id else "The camera"
 
 
 @dataclass(frozen=True)
@@ -101,3 +108,13 @@ class Window:
         return (
             self.estimate is not None and self.is_tracking and has_plausible_biases(self.estimate)
         )
+
+    @property
+    def distrusts_gyro(self) -> bool:
+        """Whether the gyro's noise has been learnt to be about as large as it may be."""
+        return self.state is not None and self.state.noise_levels[0].factor > _DISTRUST
+
+    @property
+    def is_in_trouble(self) -> bool:
+        """Whether the gyro is worth comparing with the landmarks."""
+        return self.distrusts_gyro or not self.is_well

@@ -101,8 +101,11 @@ class Detections(Observation):
         return other
 
     def repeats(self, other: Observation) -> bool:
-        if not (super().repeats(other) and isinstance(other, Detections)):
-            return False
+        is_alike = super().repeats(other)
+        return is_alike and isinstance(other, Detections) and self.shows_the_same(other)
+
+    def shows_the_same(self, other: "Detections") -> bool:
+        """Whether the two have the same values, whatever their stamps."""
         return self.ids == other.ids and np.array_equal(self._raw, other._raw)
 
     @property

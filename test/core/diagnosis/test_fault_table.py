@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -108,6 +108,31 @@ def imu(change, **options):
     return changed(robot(**options), ImuSample, change)
 
 
+def flying(seconds, **camera):
+    return robot(seconds, paths.flight, HALL, output="corners", **camera)
+
+
+def gyro_times(factors):
+    return changed(flying(12), ImuSample, lambda s: s._replace(gyro=np.multiply(s.gyro, factors)))
+
+
+def hung(recording, kind):
+    """From the fourth second on, one item comes again and again with new stamps."""
+    items = [item for _, item in recording.events() if isinstance(item, kind)]
+    last = next(item for item in items if item.stamp_ns > items[0].stamp_ns + 3e9)
+    restamp = last._replace if kind is ImuSample else partial(replace, last)
+    return changed(
+        recording, kind, lambda i: restamp(stamp_ns=i.stamp_ns) if i.stamp_ns > last.stamp_ns else i
+    )
+
+
+def jittered(recording):
+    random = np.random.default_rng(0)
+    return changed(
+        recording, Frame, lambda f: replace(f, stamp_ns=f.stamp_ns + int(random.uniform(-3e7, 3e7)))
+    )
+
+
 def halves(sample):
     accel = sample._replace(stamp_ns=sample.stamp_ns - 1000, gyro=(0, 0, 0))
     return [accel, sample._replace(accel=(0, 0, 0))]
@@ -178,6 +203,11 @@ FAULTS = {
         "gravity_direction",
         lambda: imu(lambda s: ImuSample(s[0], *np.multiply(s[1:3], (1, -1, -1)), s[3])),
     ),
+    "gyro's range": ("gyro_scale", lambda: gyro_times(2)),
+    "gyro's axis negated": ("gyro_axes", lambda: gyro_times((1, -1, 1))),
+    "IMU hung": ("imu_frozen", lambda: hung(flying(8), ImuSample)),
+    "camera hung": ("camera_frozen", lambda: hung(flying(8), Frame)),
+    "stamps on arrival": ("camera_jitter", lambda: jittered(flying(15))),
     "corners outside": ("corners_outside", lambda: with_corners(lambda c: c + 1280)),
     "corners reversed": ("corners_degenerate", lambda: with_corners(lambda c: c[:, ::-1])),
     "no tag size": ("corners_no_size", lambda: with_map(robot(2, output="corners"), sizes=None)),
@@ -349,3 +379,24 @@ def test_coasting_says_what_carries_the_estimate():
 def test_the_advised_time_offset_is_the_true_one():
     text = run(FAULTS["late stamps"][1]())[0]["time_offset"]
     assert number(text, "camera.time_offset to") == pytest.approx(-0.08, abs=0.003)
+
+
+@pytest.mark.parametrize("offset", [-0.7, -0.23, 0.3])
+def test_the_advice_mends_a_time_offset_that_the_filter_cannot_learn(offset):
+    recording = flying(25, time_offset=offset)
+    found, before = run(recording)
+    advised = number(found["time_offset"], "camera.time_offset to")
+    after = run(recording, {"camera.time_offset": advised})[1]
+    assert after.mean() < before.mean() / 2
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_the_advised_gyro_scale_mends_the_error(factor):
+    found, before = run(gyro_times(factor))
+    advised = number(found["gyro_scale"], "imu.gyro_scale to")
+    assert factor * advised == pytest.approx(1, abs=0.05)
+    assert run(gyro_times(factor), {"imu.gyro_scale": advised})[1].mean() < before.mean() / 2
+
+
+def test_a_wrong_mounting_that_is_held_fixed_is_not_silent():
+    assert "gyro_disagrees" in run(flying(25, mounting=TILTED), robots.FIXED_RIG)[0]

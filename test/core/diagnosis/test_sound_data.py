@@ -3,9 +3,11 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from se23_filter import Frame
+from se23_filter.core.inputs import ImuSample
 from se23_filter.evaluation.runner import run_navigator
 from se23_filter.formats.parameter_files import load_parameters
 from se23_filter.formats.recordings import open_recording
@@ -53,6 +55,19 @@ def test_fault_35_advice_on_the_size_of_real_tags_lowers_the_error(test_data):
     advised = float(re.search(r"size by ([0-9.]*[0-9])", found["scale"])[1])
     assert 1.1 * advised == pytest.approx(0.991, abs=0.015)
     assert run(resized(recording, 1.1 * advised), parameters)[1] < before
+
+
+def test_advice_on_the_scale_of_a_real_gyro_lowers_the_error(test_data):
+    def doubled(item):
+        return item._replace(gyro=np.multiply(item.gyro, 2)) if type(item) is ImuSample else item
+
+    recording, parameters = grid(test_data, "corners")
+    events = [(time, doubled(item)) for time, item in recording.events()]
+    recording = replace(recording, events=events.__iter__)
+    found, before = run(recording, parameters)
+    advised = float(re.search(r"gyro_scale to ([0-9.]*[0-9])", found["gyro_scale"])[1])
+    assert advised == pytest.approx(0.5, abs=0.03)
+    assert run(recording, parameters.updated({"imu.gyro_scale": advised}))[1] < before / 2
 
 
 def test_an_exact_map_with_a_rough_rig_gives_no_finding(test_data):
