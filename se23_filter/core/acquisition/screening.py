@@ -12,11 +12,12 @@ from se23_filter.core.acquisition.consensus import (
 )
 from se23_filter.core.acquisition.evidence import Rival
 from se23_filter.core.geometry import so3, square
+from se23_filter.core.kalman.blocks import POSITION
 from se23_filter.core.kalman.equations import Equations, Variables, distances
 from se23_filter.core.kalman.state import State
 from se23_filter.core.measurements import camera, frame, noise
 from se23_filter.core.measurements.detections import Detections, Kind
-from se23_filter.core.types import Array, Mask
+from se23_filter.core.types import Array, Mask, squared_lengths
 
 # In squared sigmas, for three degrees of freedom. Between the two, trust fades: a hard edge would
 # throw away good measurements just when the motion model is briefly wrong and they are needed most.
@@ -29,6 +30,8 @@ _FEW = 8  # up to this many landmarks, a wrong pose may well fit most of them
 _SURPRISE = 40.0  # squared sigmas, over the six numbers of a pose
 _RIVAL_DRIFT = 0.07  # sigma, as a share of its offset: a wrong velocity moves a rival each frame
 _LEAST_FLIP = 0.15  # rad: nearer than this, a tag's two solutions differ by little more than noise
+_LINEAR_SHARE = 0.2  # of a tag's range
+_DRIFTED = 0.1  # m, of sigma: with less, the gate lets no far tag pass
 _AMBIGUOUS_TAGS = 2  # more corners than those of this many tags leave a pose no second solution
 
 
@@ -57,6 +60,8 @@ def screen(prior: State, detections: Detections) -> Verdict:
     if max(_as_if_three(equations.squares(), equations).tolist()) < FULL_TRUST:
         return Verdict(detections, equations, None, flipped)
 
+    if lower := _without_far_corners(prior, detections):
+        detections, equations = lower, frame.equations(prior, lower)
     trust, vague = gate(prior, equations)
     while not trust.all() and (lower := _demoted(detections, trust)):
         detections, equations = lower, frame.equations(prior, lower)
@@ -130,6 +135,22 @@ def is_surprising(state: State, consensus: Consensus, pose: Variables) -> bool:
 def _as_if_three(squares: Array, equations: Equations) -> Array:
     """Squared sigmas scaled to be about as rare as they would be with three degrees of freedom."""
     return squares * (8 / (equations.freedoms + 5))
+
+
+def _without_far_corners(prior: State, detections: Detections) -> Detections | None:
+    """The frame with tags as poses where the estimate is too far off for their corners.
+
+    A ray is linear in the position only over a small share of its length. After a long blackout,
+    an update on corners would turn the estimate over and spoil its biases. A pose is linear in it.
+    """
+    if Kind.CORNERS not in detections.kinds or prior.variance_of(POSITION) < _DRIFTED**2:
+        return None
+    pose, seen = camera.view(prior, detections).in_map, detections.poses.points
+    expected = (detections.map.positions[detections.rows] - pose.position).dot(pose.rotation)
+    is_far = squared_lengths(expected - seen) > _LINEAR_SHARE**2 * squared_lengths(seen)
+    pairs = zip(detections.kinds, is_far, strict=True)
+    kinds = [min(kind, Kind.POSE) if far else kind for kind, far in pairs]
+    return None if kinds == detections.kinds else detections.taken_as(kinds)
 
 
 def _demoted(detections: Detections, trust: Array) -> Detections | None:
