@@ -24,6 +24,7 @@ _CLEAR = 3.0  # and than any rival cause
 _LEAST_OFFSET = 0.02  # s
 _USUAL_OFFSET = 0.04  # s: up to this, a filter that calibrates is only still on its way
 _LEAST_SCALE_ERROR = 0.15
+_MOST_SCALE_SIGMA = 0.015  # relative; slow turning shows that a scale is wrong, but not its value
 _LEAST_ANGLE = math.radians(25)
 # The mean squares of the corrections and of their trend, which are both 1 for noise.
 _LARGE_POWER, _LASTING = 1.2, 3.0
@@ -121,7 +122,9 @@ def _of_gyro(window: Window, seen: Array, measured: Array) -> _Explanation:
         return _Explanation(math.inf, None)
     scale = strengths.sum() / np.vdot(measured, measured)
     angle = math.acos(np.clip(moment.trace() / strengths.sum(), -1, 1))
-    fit = float(misfit(seen, scale * measured @ (left @ right).T))
+    fitted = scale * measured @ (left @ right).T
+    fit = float(misfit(seen, fitted))
+    knows_scale = np.mean((seen - fitted) ** 2) < _MOST_SCALE_SIGMA**2 * np.vdot(seen, seen)
     finding, needs_turn = None, misfit(seen, scale * measured) > _EXPLAINED * fit
     if angle > _LEAST_ANGLE and needs_turn:
         finding = Finding(
@@ -132,7 +135,7 @@ def _of_gyro(window: Window, seen: Array, measured: Array) -> _Explanation:
             "Check both mountings. Then turn the robot to the left by hand: the gyro must read a "
             "positive rate about the axis that points up.",
         )
-    elif angle < _LEAST_ANGLE and abs(math.log(scale)) > _LEAST_SCALE_ERROR:
+    elif angle < _LEAST_ANGLE and abs(math.log(scale)) > _LEAST_SCALE_ERROR and knows_scale:
         finding = Finding(
             "gyro_scale",
             f"The gyro reads {1 / scale:.2f} times the turning that the landmarks show. Either its "
