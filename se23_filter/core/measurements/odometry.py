@@ -54,7 +54,7 @@ _SCALE_WALK = np.array([3e-4, 3e-4, 1e-4, 1e-5])  # over a metre: floors and loa
 _AT_REST = 2e-4  # m and rad: the sigma of a step of nothing
 _LEAST_NOISE = (0.005, 0.003)  # m and rad, after a metre or a radian
 _MOST_NOISE = 0.2
-_LEARNING_RATE = 0.02
+_LEARNING_RATE = 0.06  # any slower, and good wheels are still distrusted at the first blackout
 # In squared sigmas. A slip lasts, so after one the odometry has to fit well to be believed again.
 _GATE, _GATE_AFTER_SLIP = 30.0, 12.0
 _PATIENCE_NS = 3_000_000_000  # with slip that no landmark bears out

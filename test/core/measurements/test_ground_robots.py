@@ -62,6 +62,10 @@ def test_it_beats_holding_the_last_correction(imu, limit):
     assert against_holding(0, imu, {})[1] < limit
 
 
+def test_a_poor_imu_does_not_spoil_nearly_exact_wheels():
+    assert against_holding(1, POOR_IMU, {})[1] < 1  # this seed's turn scale is 0.1 % off
+
+
 def test_the_covariance_is_honest_with_tags_a_third_of_the_time():
     options = {"imu": MODELLED_IMU, "blackouts": TWO_THIRDS_DARK, "duration": 60}
     runs = [drive(None, seed, settings=FIXED_RIG, **options) for seed in range(4)]
