@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from se23_filter.core.acquisition.turning import misfit, turning
+from se23_filter.core.acquisition.turning import has_clear_minimum, misfit, turning
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.measurements.camera_blocks import blocks_of
 from se23_filter.core.measurements.detections import Detections
@@ -19,7 +19,6 @@ _MOST_SEARCHES = 40  # for one camera
 _FAR = 0.04  # s: the filter finds its own way from nearer than this
 _UNSETTLED = 0.003  # s, of sigma
 _REACH, _STEP = 4.0, 0.005  # sigmas of the given offset, and seconds
-_CLEAR = 3.0  # how much worse a wrong offset must fit
 
 
 class OffsetSearch:
@@ -50,14 +49,9 @@ class OffsetSearch:
         found = None
         if rates := turning(frames[::-2][::-1], samples, offsets, state):
             misfits = misfit(*rates)
-            best = int(misfits.argmin())
-            far = np.abs(offsets - offsets[best]) > _FAR
-            if (
-                0 < best < len(offsets) - 1
-                and far.any()
-                and misfits[far].min() > _CLEAR * misfits[best]
-            ):
-                found = float(offsets[best])
+            best = float(offsets[misfits.argmin()])
+            if has_clear_minimum(misfits, far=np.abs(offsets - best) > _FAR):
+                found = best
         estimate = state.value_of(blocks_of(seen.frame_id).time_offset).item()
         if found is not None and abs(found - estimate) <= _FAR / 2:
             count, found = _MOST_SEARCHES, None

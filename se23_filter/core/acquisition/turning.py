@@ -12,11 +12,20 @@ from se23_filter.core.geometry.unrolled import conjugate, displace, multiply
 from se23_filter.core.kalman.state import Sample, State
 from se23_filter.core.measurements import frame
 from se23_filter.core.measurements.detections import Detections
-from se23_filter.core.types import NANOSECOND, ZERO, Array, Quaternion, squared_lengths, vectors
+from se23_filter.core.types import (
+    NANOSECOND,
+    ZERO,
+    Array,
+    Mask,
+    Quaternion,
+    squared_lengths,
+    vectors,
+)
 
 _FEWEST_PAIRS = 8
 _LONGEST_PAIR = 0.3  # s
 _REFINEMENTS = 2
+_CLEAR = 3.0  # how much worse a wrong offset must fit
 
 
 class Turning(NamedTuple):
@@ -61,6 +70,12 @@ def misfit(seen: Array, measured: Array) -> Array:
     squares = np.sort(squared_lengths(measured - seen))
     means: Array = squares[..., : 3 * len(seen) // 4].mean(axis=-1)
     return means
+
+
+def has_clear_minimum(misfits: Array, far: Mask) -> bool:
+    """Whether the best offset lies inside the range, and the `far` ones all fit much worse."""
+    is_inside = 0 < misfits.argmin() < len(misfits) - 1
+    return bool(is_inside and far.any() and misfits[far].min() > _CLEAR * misfits.min())
 
 
 def _attitude(seen: Detections, state: State) -> Quaternion | None:

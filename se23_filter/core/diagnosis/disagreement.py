@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from se23_filter.core.acquisition.turning import misfit, turning
+from se23_filter.core.acquisition.turning import has_clear_minimum, misfit, turning
 from se23_filter.core.diagnosis.window import Window, camera_named
 from se23_filter.core.measurements.camera_blocks import blocks_of
 from se23_filter.core.measurements.detections import Detections
@@ -43,8 +43,10 @@ def causes(window: Window) -> Iterator[Finding]:
     if not window.is_in_trouble or window.state is None:
         return
     for name, frames in window.monitor.spaced_frames().items():
+        if frames[-1].mounting.moves:
+            continue
         rates = turning(frames, window.monitor.recent_samples(), _OFFSETS, window.state)
-        if rates is None or frames[-1].mounting.moves:
+        if rates is None:
             continue
         misfits = misfit(*rates)
         learnt = window.state.value_of(blocks_of(name).time_offset).item()
@@ -100,10 +102,9 @@ def _of_clock(seen: Detections, misfits: Array, learnt: float) -> _Explanation:
     found, mounting = float(_OFFSETS[best]), seen.mounting
     step = abs(found - learnt)
     # Clear means that the true offset is surely nearer to this one than to the filter's.
-    far = misfits[np.abs(_OFFSETS - found) >= max(step, _LEAST_OFFSET) / 2]
-    is_clear = 0 < best < len(_OFFSETS) - 1 and far.min() > _CLEAR * misfits[best]
+    far = np.abs(_OFFSETS - found) >= max(step, _LEAST_OFFSET) / 2
     is_usual = mounting.time_offset_sigma > 0 and abs(found) < _USUAL_OFFSET
-    if step < _LEAST_OFFSET or is_usual or not is_clear:
+    if step < _LEAST_OFFSET or is_usual or not has_clear_minimum(misfits, far):
         return _Explanation(misfits[best], None)
     offset = mounting.time_offset + found
     finding = Finding(
