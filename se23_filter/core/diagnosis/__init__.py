@@ -1,8 +1,12 @@
-"""Names what is wrong with the input, and what to change."""
+"""Names what is wrong with the input, and what to change.
+
+`monitor` and `pairs` gather the evidence, and `window` presents it to the `checks`. This file
+orders their findings, and `summary` reduces those of a whole recording.
+"""
 
 from collections.abc import Collection
 
-from se23_filter.core.diagnosis import (
+from se23_filter.core.diagnosis.checks import (
     aids,
     calibration,
     disagreement,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from se23_filter.core.diagnosis import aids
+from se23_filter.core.diagnosis.checks import aids
 from se23_filter.core.diagnosis.window import Window, listing
 from se23_filter.core.status import Finding, Mode
 from se23_filter.core.types import NANOSECOND

@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from se23_filter.core.diagnosis import tags
+from se23_filter.core.diagnosis.checks import tags
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.geometry import so3
 from se23_filter.core.geometry.unrolled import conjugate, matrix, multiply

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from se23_filter.core.diagnosis.timing import OTHER_CLOCK_NS, longer_history
+from se23_filter.core.diagnosis.checks.timing import OTHER_CLOCK_NS, longer_history
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.measurements import odometry, standstill
 from se23_filter.core.status import Finding

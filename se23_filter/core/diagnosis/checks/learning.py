@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from se23_filter.core.diagnosis.visual import no_transform
+from se23_filter.core.diagnosis.checks.visual import no_transform
 from se23_filter.core.diagnosis.window import Window
 from se23_filter.core.status import Finding, Mode
 
